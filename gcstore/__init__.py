@@ -1,0 +1,1 @@
+"""GC-MS runs in, an abundance matrix out."""
