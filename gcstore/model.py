@@ -100,7 +100,7 @@ class _SpectrumTable:
             for column in fields(self)
             if isinstance(values := getattr(self, column.name), np.ndarray)
         }
-        return replace(self, spectra=self.spectra.take(rows), **columns)  # type: ignore[arg-type]
+        return replace(self, spectra=self.spectra.take(rows), **columns)
 
 
 @dataclass(frozen=True)
