@@ -1,0 +1,213 @@
+"""Expands what the user pointed at into sources, looking only at how each file starts."""
+
+import glob
+import logging
+import os
+import zipfile
+from collections import defaultdict
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path, PurePath, PurePosixPath
+
+from gcstore.errors import InputError
+from gcstore.readers import foreign, names
+from gcstore.readers.formats import recognise, why_unknown
+from gcstore.readers.refusal import COPY_AGAIN, Refusal, blaming
+from gcstore.readers.source import Source, read_head
+
+_STUDY_MARK = "project.duckdb"
+_MAIN_CHANNELS = ("data.ms", "data.ms.gz", "msd1.ms")  # in order of preference
+
+
+@dataclass(frozen=True)
+class Found:
+    sources: list[Source]
+    problems: list[InputError]
+
+
+def find_inputs(inputs: Sequence[str | Path]) -> Found:
+    """Find the runs and peak lists in files, folders, zips and globs.
+
+    What is plainly not data is passed over in a folder or a glob, and reported if it was named.
+    """
+    search = _Search()
+    for given in inputs:
+        with search.reporting(given):
+            search.take(given)
+    sources = {}
+    for source in sorted(search.sources, key=lambda source: source.label):
+        sources.setdefault((source.path.resolve(), source.member), source)
+    problems = {str(problem): problem for problem in search.problems}
+    return Found(list(sources.values()), [problems[message] for message in sorted(problems)])
+
+
+class _Search:
+    def __init__(self) -> None:
+        self.sources: list[Source] = []
+        self.problems: list[InputError] = []
+
+    @contextmanager
+    def reporting(self, label: Path | str) -> Iterator[None]:
+        try:
+            with blaming(names.printable(str(label))):
+                yield
+        except InputError as problem:
+            self.problems.append(problem)
+
+    def count(self) -> int:
+        return len(self.sources) + len(self.problems)
+
+    def take(self, given: str | Path) -> None:
+        before = self.count()
+        pattern = os.path.expanduser(given)  # noqa: PTH111 - Path would turn "" into "."
+        if os.path.lexists(pattern):
+            path = _absolute(pattern)
+            if (path / _STUDY_MARK).exists():
+                raise Refusal("it is a gcstore study, not a folder of runs")
+            self.visit(path, frozenset(), named=True)
+        elif any(wildcard in pattern for wildcard in "*?["):
+            matches = sorted(map(_absolute, glob.glob(pattern, recursive=True)))  # noqa: PTH207
+            if not matches:
+                raise Refusal("no file matches this pattern")
+            runs = {path for path in matches if names.is_agilent_folder(path.name)}
+            for path in matches:
+                if runs.isdisjoint(path.parents):
+                    self.visit(path, frozenset())
+        else:
+            raise FileNotFoundError
+        if self.count() == before:
+            raise Refusal("no runs or peak lists were found there")
+
+    def visit(self, path: Path, above: frozenset[Path], *, named: bool = False) -> None:
+        with self.reporting(path):
+            if path.is_dir():
+                if (real := path.resolve()) not in above:  # links can form a loop
+                    self.folder(path, above | {real})
+            elif path.is_file():
+                self.file(path, named=named)
+            elif named or names.format_suffix(path.name) in names.DATA_SUFFIXES:
+                raise Refusal("it is a broken link or not an ordinary file")
+
+    def folder(self, path: Path, above: frozenset[Path]) -> None:
+        children = sorted(child.name for child in path.iterdir() if not names.is_hidden(child.name))
+        if _STUDY_MARK in children:
+            return
+        if (channel := _run_channel(path, children)) is not None:
+            self.file(path / channel, named=True)
+        else:
+            for child in children:
+                self.visit(path / child, above)
+
+    def file(self, path: Path, *, named: bool) -> None:
+        source = _source(path, None)
+        try:
+            with path.open("rb") as stream:
+                is_zip = stream.read(4) in (b"PK\x03\x04", b"PK\x05\x06")
+        except OSError:
+            if named or _claims_to_be_data(path.name):
+                raise
+            return  # such as a sheet that Excel holds open
+        if not is_zip:
+            self.sniff(source, None, named=named)
+        elif named or path.suffix.lower() not in (".xlsx", ".xlsm", ".docx", ".pptx", ".ods", ".odt", ".npz"):
+            self.archive(path, named=named)
+
+    def sniff(self, source: Source, archive: zipfile.ZipFile | None, *, named: bool) -> None:
+        file_name = PurePosixPath(source.member).name if source.member else source.path.name
+        try:
+            with blaming(source.label):
+                head = read_head(source, archive)
+        except InputError as problem:
+            if named or archive or _claims_to_be_data(file_name):
+                self.problems.append(problem)
+            return
+        if recognise(head):
+            self.sources.append(source)
+        elif named or _claims_to_be_data(file_name) or foreign.foreign_file(file_name, head):
+            self.problems.append(InputError(source.label, why_unknown(file_name, head)))
+
+    def archive(self, path: Path, *, named: bool) -> None:
+        try:
+            archive = zipfile.ZipFile(path)
+        except zipfile.BadZipFile:
+            raise Refusal(f"the zip is cut short or damaged; {COPY_AGAIN}") from None
+        before = self.count()
+        members: dict[PurePosixPath, str] = {}
+        children: dict[PurePosixPath, set[str]] = defaultdict(set)
+        for member in archive.namelist():
+            inner = _inner_path(member)
+            if inner.parts and not member.endswith("/") and not any(map(names.is_hidden, inner.parts)):
+                members[inner] = member
+                for step in (inner, *inner.parents[:-1]):
+                    children[step.parent].add(step.name)
+        pending = [PurePosixPath()]
+        with archive:
+            while pending:
+                inner = pending.pop()
+                with self.reporting(path / inner):
+                    if inner in members:
+                        self.sniff(_source(path, members[inner]), archive, named=False)
+                    elif (channel := _run_channel(path / inner, children[inner])) is not None:
+                        self.sniff(_source(path, members[inner / channel]), archive, named=True)
+                    else:
+                        pending += [inner / child for child in children[inner]]
+        if self.count() == before and (named or _claims_to_be_data(path.name)):
+            is_workbook = "xl/workbook.xml" in members.values()
+            raise Refusal(
+                "it is an Excel workbook; give a sample sheet with --samples, and save a peak table as CSV"
+                if is_workbook
+                else "the zip holds no runs or peak lists"
+            )
+
+
+def _absolute(path: str) -> Path:
+    return Path(os.path.abspath(path))  # noqa: PTH100 - a link keeps its own name
+
+
+def _inner_path(member: str) -> PurePosixPath:
+    return PurePosixPath(
+        *(part for part in member.replace("\\", "/").split("/") if part not in ("", ".", ".."))
+    )
+
+
+def _claims_to_be_data(file_name: str) -> bool:
+    return names.format_suffix(file_name) in names.DATA_SUFFIXES | {".d"}
+
+
+def _run_channel(folder: PurePath, children: Collection[str]) -> str | None:
+    """Return the data file of a folder that is one run, or None for an ordinary folder."""
+    by_lower = {child.lower(): child for child in sorted(children)}
+    channels = [by_lower[name] for name in _MAIN_CHANNELS if name in by_lower]
+    is_agilent = names.is_agilent_folder(folder.name)
+    if is_agilent:
+        channels += [
+            child for name, child in by_lower.items() if name.endswith(".ms") and child not in channels
+        ]
+        for other in channels[1:]:
+            logging.getLogger("gcstore").info(
+                "%s: reading %s; to add the channel in %s too, name that file", folder, channels[0], other
+            )
+        if channels:
+            return channels[0]
+    if channels or (is_agilent and any(map(_claims_to_be_data, children))):
+        return None  # a renamed .D folder, or one that holds an export: look at each file
+    if cause := foreign.foreign_folder(by_lower):
+        raise Refusal(cause)
+    if is_agilent:
+        raise Refusal(
+            "this Agilent .D folder has no data.ms: it holds no mass spectra, or is not complete yet"
+        )
+    return None
+
+
+def _source(path: Path, member: str | None) -> Source:
+    place = path / _inner_path(member) if member else path
+    name = names.sample_name(place.name)
+    folder = names.sample_name(place.parent.name)
+    if place.name.lower() in _MAIN_CHANNELS:
+        name = folder or name
+        place = place.parent if names.is_agilent_folder(place.parent.name) else place
+    elif names.is_agilent_folder(place.parent.name) and place.suffix.lower() == ".ms":
+        name = f"{folder}-{name}"
+    return Source(path, name, names.printable(str(place)), member)

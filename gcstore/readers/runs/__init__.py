@@ -1,0 +1,1 @@
+"""Raw runs: each format's module turns a file's bytes into a Run."""

@@ -1,0 +1,167 @@
+"""ANDI-MS (ASTM E2077), the netCDF export that every vendor offers."""
+
+import re
+from datetime import datetime
+
+import numpy as np
+
+from gcstore.model import Flags, Floats, Integers, Run, Spectra, offsets_of
+from gcstore.readers import limits
+from gcstore.readers.refusal import Refusal, cut_short
+from gcstore.readers.runs.assemble import assemble_run, stated_range
+from gcstore.readers.runs.netcdf import Dataset, Variable, read_netcdf
+from gcstore.readers.text import decode_label
+from gcstore.readers.units import seconds_per
+
+_NUMERIC = (
+    *("mass_values", "intensity_values", "scan_acquisition_time", "scan_index", "point_count"),
+    *("total_intensity", "mass_range_min", "mass_range_max"),
+)
+_INSTRUMENT = ("instrument_mfr", "instrument_model", "instrument_name")
+_NO_VALUE = -9999  # ANDI's own mark
+_UNWRITTEN = {"f4": 9.969209968386869e36, "f8": 9.969209968386869e36, "i4": -2147483647, "i2": -32767}
+_LIBRARY = "it is a spectral library in ANDI form, not a run: its spectra have no retention times"
+
+
+def read_andi(data: bytes) -> Run:
+    dataset = read_netcdf(data, _NUMERIC + _INSTRUMENT)
+    variables = {name: item for name, item in dataset.variables.items() if item.values.dtype.kind in "iuf"}
+    kind = str(dataset.attributes.get("experiment_type", "")).casefold()
+    if "library" in kind:
+        raise Refusal(_LIBRARY)
+    if "mass_values" not in variables or "intensity_values" not in variables:
+        raise Refusal(
+            "it is a netCDF file without mass spectra, such as a TIC or FID chromatogram; "
+            "export the run as ANDI-MS (AIA) with its spectra"
+        )
+    if "scan_acquisition_time" not in variables:
+        raise Refusal(_LIBRARY)
+    times = variables["scan_acquisition_time"]
+    limits.require_within(len(times.values), limits.SCANS, "scans")
+    scans = _scans(variables, len(times.values))
+    _require_complete(scans, variables)
+    rt = _scaled(times, times.values) * (seconds_per(str(times.attributes.get("units", ""))) or 1.0)
+
+    timeless = _is_fill(times, times.values) | (times.values == _NO_VALUE)
+    if timeless.any():
+        if timeless.all():
+            raise Refusal(_LIBRARY)
+        if np.diff(scans.offsets)[timeless].any():
+            raise Refusal(f"{timeless.sum():,} of its scans have points but no time")
+        rt, scans = rt[~timeless], scans.take(np.flatnonzero(~timeless))
+    return assemble_run(rt, scans, _metadata(dataset, variables), stated_profile="continuum" in kind)
+
+
+def _scans(variables: dict[str, Variable], scan_count: int) -> Spectra:
+    masses, intensities = variables["mass_values"], variables["intensity_values"]
+    available = min(len(masses.values), len(intensities.values))
+    limits.require_within(available, limits.POINTS, "points")
+    starts, counts = _extents(variables, scan_count, available)
+    offsets = offsets_of(counts)
+    if offsets[-1] > available or ((starts + counts > available) & (counts > 0)).any():
+        raise cut_short(f"its scans list more points than the {available:,} that it holds")
+    points: slice | Integers = slice(0, offsets[-1])
+    if ((starts != offsets[:-1]) & (counts > 0)).any():  # padding between scans
+        points = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
+    mz, intensity = (item.values[points].astype(np.float64) for item in (masses, intensities))
+    unwritten = _is_fill(masses, mz) | _is_fill(intensities, intensity) | (mz == _NO_VALUE)
+    scans = Spectra(offsets, _scaled(masses, mz), _scaled(intensities, intensity))
+    if not unwritten.any():
+        return scans
+    if unwritten[offsets[np.flatnonzero(counts)[-1]] :].all():
+        raise cut_short("its last scan was never written")
+    return scans.keep_ions(~unwritten)
+
+
+def _extents(variables: dict[str, Variable], scan_count: int, available: int) -> tuple[Integers, Integers]:
+    """Return each scan's first point and length. Either index variable can stand in for the other."""
+    starts, counts = (_index(variables.get(name), scan_count) for name in ("scan_index", "point_count"))
+    if counts is not None:
+        if (counts < 0).any():
+            raise Refusal("its point_count is damaged: a scan has a negative number of points")
+        used = counts > 0
+        if starts is None:
+            return offsets_of(counts)[:-1], counts
+        order = np.argsort(starts[used], kind="stable")
+        first, length = starts[used][order], counts[used][order]
+        if (first < 0).any() or (first[1:] < (first + length)[:-1]).any():
+            raise Refusal("its scan_index and point_count disagree: scans overlap")
+        return starts, counts
+    if starts is None:
+        raise Refusal("it has neither scan_index nor point_count, so its points cannot be split into scans")
+    if starts.max(initial=0) > available:
+        raise cut_short(f"its scans list more points than the {available:,} that it holds")
+    counts = np.diff(starts, append=available)
+    if (starts < 0).any() or (counts < 0).any():
+        raise Refusal("its scan_index is damaged: it does not rise")
+    return starts, counts
+
+
+def _index(variable: Variable | None, scan_count: int) -> Integers | None:
+    """Return an index variable, unless it is missing or was declared and never filled in."""
+    if variable is None or len(variable.values) != scan_count:
+        return None
+    unset = _is_fill(variable, variable.values) | (variable.values == _NO_VALUE)
+    values = np.where(unset, 0, variable.values)
+    if not (np.abs(values.astype(np.float64)) <= 2**40).all():
+        raise Refusal("its scan index is damaged")
+    return None if scan_count > 1 and not values.any() else values.astype(np.int64)
+
+
+def _is_fill(variable: Variable, values: np.ndarray) -> Flags:
+    fill = variable.attributes.get("_FillValue", _UNWRITTEN.get(variable.values.dtype.str[1:]))
+    if fill is None or isinstance(fill, str) or fill == 0:  # a zero is a measurement
+        return np.zeros(len(values), np.bool_)
+    return np.isnan(values) if np.isnan(fill) else values == fill
+
+
+def _scaled(variable: Variable, values: np.ndarray) -> Floats:
+    try:
+        scale = float(variable.attributes.get("scale_factor", 1))
+        offset = float(variable.attributes.get("add_offset", 0))
+    except ValueError:
+        raise Refusal("its scale_factor or add_offset is not a number") from None
+    values = values.astype(np.float64, copy=False)
+    if scale not in (0, 1, _NO_VALUE):
+        values = values * scale
+    return values if offset in (0, _NO_VALUE) else values + offset
+
+
+def _require_complete(scans: Spectra, variables: dict[str, Variable]) -> None:
+    """Catch a copy that has its full size, but zeros where the rest is still to come."""
+    if not len(scans.mz):
+        return
+    last = int(np.flatnonzero(np.diff(scans.offsets))[-1])
+    totals = variables["total_intensity"].values if "total_intensity" in variables else np.empty(0)
+    lost_signal = last < len(totals) and 0 < totals[last] < 1e30 and not scans[last][1].any()
+    times = variables["scan_acquisition_time"].values
+    if scans.mz[-1] == 0 or lost_signal or (len(times) > 2 and times[0] > 0 and not times[-2:].any()):
+        raise cut_short("it ends in zeros")
+
+
+def _metadata(dataset: Dataset, variables: dict[str, Variable]) -> dict[str, str | None]:
+    maker, model, name = (
+        decode_label(dataset.variables[key].values.tobytes())
+        if key in dataset.variables and dataset.variables[key].values.dtype.kind == "S"
+        else ""
+        for key in _INSTRUMENT
+    )
+    lows, highs = (variables[key].values if key in variables else [] for key in _NUMERIC[-2:])
+    return {
+        "format": "ANDI-MS",
+        "title": str(dataset.attributes.get("experiment_title", "")),
+        "acquired": _iso_time(str(dataset.attributes.get("experiment_date_time_stamp", ""))),
+        "instrument": f"{maker} {model or name}".strip(),
+        **stated_range(lows, highs),
+    }
+
+
+def _iso_time(stamp: str) -> str | None:
+    """Convert YYYYMMDDhhmmss±hhmm; some writers drop the zone, or its leading zero."""
+    if not (parts := re.fullmatch(r"(\d{14})(?:([-+])(\d{3,4}))?", stamp.replace(" ", ""))):
+        return None
+    zone = parts[2] + parts[3].zfill(4) if parts[2] else ""
+    try:
+        return datetime.strptime(parts[1] + zone, "%Y%m%d%H%M%S" + ("%z" if zone else "")).isoformat()
+    except ValueError:
+        return None

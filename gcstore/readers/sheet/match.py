@@ -1,0 +1,117 @@
+"""Matches a sheet's rows to files, however the sheet spells their names."""
+
+import difflib
+from collections import defaultdict
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+from gcstore.readers.names import printable, sample_name
+from gcstore.readers.sheet.parse import Sheet, SheetRow
+
+Key = TypeVar("Key", bound=Hashable)
+
+_MOST_SUGGESTIONS = 200  # each one compares a name with every other
+
+
+@dataclass(frozen=True)
+class SheetMatch(Generic[Key]):
+    rows: dict[Key, SheetRow]
+    messages: list[str]  # rows with no file, rows that fit several, and files with no row
+
+
+def match_sheet(sheet: Sheet, labels: Mapping[Key, tuple[str, str]]) -> SheetMatch[Key]:
+    """Give each file its row. `labels` holds each file's sample name and source label.
+
+    A row may give a sample's name or its file's, in any letter case, with any extension or none.
+    Folders and exact spelling decide only between files that would otherwise tie.
+    """
+    by_spelling: dict[str, list[Key]] = defaultdict(list)
+    for key, (name, label) in labels.items():
+        for spelling in _spellings(name, label):
+            by_spelling[spelling].append(key)
+
+    claims: dict[Key, list[tuple[tuple[int, ...], SheetRow]]] = defaultdict(list)
+    notes: list[tuple[int, str]] = []
+    lost: list[SheetRow] = []
+    disputed: set[Key] = set()
+    for row in sheet.rows:
+        candidates = (
+            key for spelling in _spellings(row.file, row.file) for key in by_spelling.get(spelling, ())
+        )
+        fits = {key: _fit(row.file, *labels[key]) for key in candidates}
+        closest = max(fits.values(), default=None)
+        best = [key for key, fit in fits.items() if fit == closest]
+        if len(best) == 1:
+            claims[best[0]].append((fits[best[0]], row))
+        elif best:
+            files = " and ".join(sorted(labels[key][1] for key in best))
+            notes.append((row.line, f"{row.file!r} fits {files}; add the folder to say which"))
+            disputed.update(best)
+        else:
+            lost.append(row)
+
+    matched = {}
+    for key, rivals in claims.items():
+        (best_fit, winner), *others = sorted(rivals, key=lambda claim: claim[0], reverse=True)
+        if others and others[0][0] == best_fit:
+            lines = " and ".join(str(row.line) for _, row in rivals)
+            notes.append((winner.line, f"lines {lines} describe the same file, {labels[key][1]}; keep one"))
+            disputed.add(key)
+        else:
+            matched[key] = winner
+            lost += [row for _, row in others]
+
+    rowless = sorted(name for key, (name, _) in labels.items() if key not in matched and key not in disputed)
+    file_names = {name.casefold(): name for name in rowless or sorted(name for name, _ in labels.values())}
+    for count, row in enumerate(lost):
+        notes.append(
+            (row.line, f"no file matches {row.file!r}{_nearest(_stem(row.file), file_names, count)}")
+        )
+    messages = [f"{sheet.path}, line {line}: {note}" for line, note in sorted(notes)]
+    row_names = {_stem(row.file).casefold(): row.file for row in lost or sheet.rows}
+    for count, name in enumerate(rowless):
+        messages.append(f"{sheet.path} has no row for {name!r}{_nearest(name, row_names, count)}")
+    return SheetMatch(matched, messages)
+
+
+def _parts(path: str) -> list[str]:
+    return [
+        part for part in printable(path).replace("\\", "/").split("/") if part not in ("", ".", "..")
+    ] or [""]
+
+
+def _stem(path: str) -> str:
+    *folders, last = _parts(path)
+    return sample_name(folders[-1] if folders and last.lower() == "data.ms" else last)
+
+
+def _spellings(name: str, path: str) -> set[str]:
+    found = {printable(name), _stem(path)}
+    found.update(sample_name(part) for part in _parts(path)[-2:-1] if part.lower().endswith(".zip"))
+    return {" ".join(spelling.casefold().split()) for spelling in found}
+
+
+def _fit(written: str, name: str, label: str) -> tuple[int, ...]:
+    """Rank how closely a row's text describes a file; a greater tuple is closer."""
+    row, file = _parts(written), _parts(label)
+    folders = 0
+    for ours, theirs in zip(row[-2::-1], file[-2::-1], strict=False):
+        if ours.casefold() != theirs.casefold():
+            break
+        folders += 1
+    same_stem = _stem(written).casefold() == _stem(label).casefold()
+    return (
+        written == name,
+        same_stem,
+        folders,
+        _stem(written) == _stem(label),
+        row[-1].casefold() == file[-1].casefold(),
+    )
+
+
+def _nearest(name: str, others: Mapping[str, str], already_given: int) -> str:
+    if already_given >= _MOST_SUGGESTIONS:
+        return ""
+    close = difflib.get_close_matches(name.casefold(), others, n=1, cutoff=0)
+    return f"; the nearest name is {others[close[0]]!r}" if close else ""

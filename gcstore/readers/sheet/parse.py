@@ -1,0 +1,198 @@
+"""Reads a sample sheet from delimited text or a workbook."""
+
+import re
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from gcstore.readers import limits, text
+from gcstore.readers.names import printable
+from gcstore.readers.refusal import Refusal, blaming, quoted
+from gcstore.readers.sheet.workbook import is_workbook, workbook_table
+from gcstore.readers.text import Table, fold
+
+# Folded headings, the most exact first. A column that loses to a better one stays as an extra.
+_HEADINGS = {
+    "file": (
+        "file",
+        "filename",
+        "datafile",
+        "datafilename",
+        "rawfile",
+        "rawdatafile",
+        "filepath",
+        "files",
+        "path",
+    ),
+    "sample": ("sample", "samplename", "name", "sampleid"),
+    "group": ("group", "groupname", "samplegroup", "class"),
+    "role": ("role", "sampletype", "type"),
+    "batch": ("batch", "batchid", "batchnumber", "batchno"),
+    "injection_order": ("injectionorder", "runorder", "analyticalorder", "acquisitionorder", "order"),
+}
+_ROLES = {
+    **dict.fromkeys(("", "sample", "samples", "unknown"), "sample"),
+    **dict.fromkeys(("blank", "blanks", "solventblank", "methodblank", "extractionblank"), "blank"),
+    **dict.fromkeys(("qc", "qcs", "pool", "pooledqc", "qcpool", "qualitycontrol"), "qc"),
+    **dict.fromkeys(("standard", "standards", "std", "calibration", "cal"), "standard"),
+}
+_WHOLE_NUMBER = re.compile(r"\+?(\d{1,9})(?:[.,]0{1,2})?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class SheetRow:
+    file: str
+    sample: str | None = None  # a name to use in place of the file's
+    group: str | None = None
+    role: str = "sample"
+    batch: str | None = None
+    injection_order: int | None = None
+    extra: dict[str, str] = field(default_factory=dict)  # the other cells that are filled in, by heading
+    line: int = 0
+
+
+@dataclass(frozen=True)
+class Sheet:
+    path: Path
+    rows: list[SheetRow]
+
+
+def read_sheet(path: Path | str) -> Sheet:
+    """Read a CSV, TSV or Excel sample sheet. Raises InputError."""
+    path = Path(path)
+    with blaming(path):
+        limits.require_within(path.stat().st_size, limits.SHEET_BYTES, "bytes")
+        data = path.read_bytes()
+        if is_workbook(data):
+            table = workbook_table(data, _header_score)
+        else:
+            table = text.parse_table(text.decode(data, warn_as=path), _header_score)
+        if table is None:
+            raise Refusal("no header row was found; a sample sheet needs a column headed 'file' or 'sample'")
+        rows = _rows(table)
+        if not rows:
+            raise Refusal("the sample sheet has no rows under its header")
+        return Sheet(path, _without_repeats(rows))
+
+
+def _header_score(cells: list[str]) -> int:
+    folded = set(map(fold, cells))
+    known = [name for name, spellings in _HEADINGS.items() if folded.intersection(spellings)]
+    if "file" not in known and "sample" not in known:
+        return 0
+    return 2 * len(known) + ("file" in known) + (sum(map(bool, cells)) > 1)
+
+
+def _known_columns(table: Table) -> dict[str, int]:
+    folded = [fold(heading) for heading in table.header]
+    columns = {}
+    for name, spellings in _HEADINGS.items():
+        for spelling in spellings:
+            if folded.count(spelling) > 1:
+                raise Refusal(f"two columns are headed {quoted(table.header[folded.index(spelling)])}")
+            if spelling in folded and _suits(spelling, table.column(folded.index(spelling))):
+                columns[name] = folded.index(spelling)
+                break
+    if "file" not in columns:
+        columns["file"] = columns.pop("sample")
+    return columns
+
+
+def _suits(heading: str, cells: list[str]) -> bool:
+    """Vague headings count only if the values fit: `type` may be a tissue, `order` a taxon."""
+    if heading in ("type", "sampletype"):
+        return all(fold(cell) in _ROLES for cell in cells)
+    if heading == "order":
+        return all(text.is_blank(cell) or _WHOLE_NUMBER.fullmatch(cell) for cell in cells)
+    return True
+
+
+def _rows(table: Table) -> list[SheetRow]:
+    notes = [row for row in table.rows if row[1][0].startswith("# ") and not any(row[1][1:])]
+    table = replace(table, rows=[row for row in table.rows if row not in notes])
+    columns = _known_columns(table)
+    extras = _extra_columns(table, set(columns.values()))
+    rows = []
+    for position, (line, cells) in enumerate(table.rows):
+        known = {name: printable(cells[column]) for name, column in columns.items()}
+        file = known["file"] or known.get("sample")
+        if not file:
+            raise Refusal(
+                f"line {line} names no file; fill in its {quoted(table.header[columns['file']])} cell"
+            )
+        rows.append(
+            SheetRow(
+                file=file,
+                sample=known.get("sample") or None,
+                group=known.get("group") or None,
+                role=_role(known.get("role", ""), line),
+                batch=known.get("batch") or None,
+                injection_order=_injection_order(known.get("injection_order", ""), line),
+                extra={heading: values[position] for heading, values in extras.items() if values[position]},
+                line=line,
+            )
+        )
+    return rows
+
+
+def _extra_columns(table: Table, taken: set[int]) -> dict[str, list[str]]:
+    positions: dict[str, int] = {}
+    for position, heading in enumerate(table.header):
+        if position not in taken and any(table.column(position)):
+            heading = printable(" ".join(heading.split())) or f"column_{position + 1}"
+            if heading.casefold() in map(str.casefold, positions):
+                raise Refusal(f"two columns are headed {quoted(heading)}")
+            positions[heading] = position
+    extras = {heading: table.column(position) for heading, position in positions.items()}
+    numeric = [heading for heading, cells in extras.items() if _is_numeric(cells, ",")]
+    evidence = [
+        cell
+        for cells in extras.values()
+        if _is_numeric(cells, ",") or _is_numeric(cells, ".")
+        for cell in cells
+    ]
+    for heading in numeric:
+        cells = extras[heading]
+        # Where its own cells fit both readings (1,234), the rest of the sheet decides.
+        if any("," in cell for cell in cells) and (
+            not _is_numeric(cells, ".") or _has_decimal_commas(evidence, table.separator)
+        ):
+            extras[heading] = [cell if text.is_blank(cell) else text.with_point(cell, ",") for cell in cells]
+    return extras
+
+
+def _is_numeric(cells: list[str], mark: str) -> bool:
+    return all(text.is_blank(cell) or text.is_number(cell, mark) for cell in cells)
+
+
+def _has_decimal_commas(cells: list[str], separator: str) -> bool:
+    try:
+        return text.decimal_mark(cells, separator) == ","
+    except Refusal:
+        return False  # the cells stay as they were typed, and no cast will misread them
+
+
+def _role(cell: str, line: int) -> str:
+    if fold(cell) not in _ROLES:
+        raise Refusal(f"line {line} has the role {quoted(cell)}; use sample, blank, qc or standard")
+    return _ROLES[fold(cell)]
+
+
+def _injection_order(cell: str, line: int) -> int | None:
+    if text.is_blank(cell):
+        return None
+    if not (number := _WHOLE_NUMBER.fullmatch(cell)):
+        raise Refusal(
+            f"line {line} has the injection order {quoted(cell)}, which is not a plain whole number"
+        )
+    return int(number[1])
+
+
+def _without_repeats(rows: list[SheetRow]) -> list[SheetRow]:
+    by_file: dict[str, SheetRow] = {}
+    for row in rows:
+        first = by_file.setdefault(row.file, row)
+        if replace(row, line=first.line) != first:
+            raise Refusal(
+                f"lines {first.line} and {row.line} describe {quoted(row.file)} differently; keep one"
+            )
+    return list(by_file.values())
