@@ -43,6 +43,13 @@ class Spectra:
             offsets, np.concatenate([np.empty(0), *masses]), np.concatenate([np.empty(0), *intensities])
         )
 
+    @classmethod
+    def joined(cls, parts: Sequence[Self]) -> Self:
+        """Put several sets of spectra end to end."""
+        offsets = offsets_of(np.concatenate([np.diff(part.offsets) for part in parts]))
+        mz = np.concatenate([part.mz for part in parts])
+        return cls(offsets, mz, np.concatenate([part.intensity for part in parts]))
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
@@ -102,6 +109,16 @@ class _SpectrumTable:
         }
         return replace(self, spectra=self.spectra.take(rows), **columns)
 
+    def extended(self, *others: Self) -> Self:
+        """Return these rows followed by the others'."""
+        tables = (self, *others)
+        columns = {
+            column.name: np.concatenate([getattr(table, column.name) for table in tables])
+            for column in fields(self)
+            if isinstance(getattr(self, column.name), np.ndarray)
+        }
+        return replace(self, spectra=Spectra.joined([table.spectra for table in tables]), **columns)
+
 
 @dataclass(frozen=True)
 class PeakList(_SpectrumTable):
@@ -156,7 +173,7 @@ class FeatureSet(_SpectrumTable):
     rt_spread: Floats  # standard deviation of drift-corrected apex times
     left_width: Floats
     right_width: Floats
-    tail: Floats  # time constant of the trailing edge
+    tail: Floats  # of the trailing edge: 0 is Gaussian, 1 exponential
     quant_mz: Floats  # NaN until chosen
     ion_error: Floats  # standard error of each intensity
     ion_purity: Floats  # the feature's usual share of the ion's signal under its peak
@@ -165,6 +182,22 @@ class FeatureSet(_SpectrumTable):
     ion_top_share: Floats  # share of member peaks that have the ion among their strongest
     ion_clipped: Flags  # reaches the detector's ceiling in some run
     accurate: bool = False
+
+    @classmethod
+    def build(cls, rt: Floats, spectra: Spectra, accurate: bool, **known: np.ndarray) -> Self:
+        """Make features from the columns that are known, scaling the spectra and their errors."""
+        owners = spectra.owners()
+        base_peak = np.zeros(len(spectra))
+        np.maximum.at(base_peak, owners, spectra.intensity)
+        columns: dict[str, np.ndarray] = {
+            column.name: np.full(len(owners if column.name.startswith("ion_") else rt), np.nan)
+            for column in fields(cls)
+            if column.type == Floats
+        }
+        columns |= {"rt": rt, "ion_clipped": np.zeros(len(owners), np.bool_), **known}
+        columns["ion_error"] = columns["ion_error"] / base_peak[owners] * 1000
+        scaled = Spectra(spectra.offsets, spectra.mz, spectra.intensity / base_peak[owners] * 1000)
+        return cls(spectra=scaled, accurate=accurate, **columns)
 
 
 @dataclass(frozen=True)
