@@ -12,8 +12,8 @@ from pathlib import Path, PurePath, PurePosixPath
 
 from gcstore.errors import InputError
 from gcstore.readers import foreign, names
-from gcstore.readers.formats import recognise, why_unknown
-from gcstore.readers.refusal import COPY_AGAIN, Refusal, blaming
+from gcstore.readers.formats import is_probably_library, recognise, why_unknown
+from gcstore.readers.refusal import COPY_AGAIN, Refusal, blaming, remark
 from gcstore.readers.source import Source, read_head
 
 _STUDY_MARK = "project.duckdb"
@@ -35,7 +35,7 @@ def find_inputs(inputs: Sequence[str | Path]) -> Found:
     for given in inputs:
         with search.reporting(given):
             search.take(given)
-    sources = {}
+    sources: dict[tuple[Path, str | None], Source] = {}
     for source in sorted(search.sources, key=lambda source: source.label):
         sources.setdefault((source.path.resolve(), source.member), source)
     problems = {str(problem): problem for problem in search.problems}
@@ -118,14 +118,16 @@ class _Search:
         try:
             with blaming(source.label):
                 head = read_head(source, archive)
+                if not recognise(head):
+                    if named or _claims_to_be_data(file_name) or foreign.foreign_file(file_name, head):
+                        self.problems.append(InputError(source.label, why_unknown(file_name, head)))
+                elif not named and is_probably_library(file_name, head):
+                    remark("passed over as a spectral library; if it is one sample's peaks, name the file")
+                else:
+                    self.sources.append(source)
         except InputError as problem:
-            if named or archive or _claims_to_be_data(file_name):
+            if named or _claims_to_be_data(file_name):
                 self.problems.append(problem)
-            return
-        if recognise(head):
-            self.sources.append(source)
-        elif named or _claims_to_be_data(file_name) or foreign.foreign_file(file_name, head):
-            self.problems.append(InputError(source.label, why_unknown(file_name, head)))
 
     def archive(self, path: Path, *, named: bool) -> None:
         try:

@@ -9,6 +9,7 @@ TEXT_BYTES = 1024 * MIB
 SHEET_BYTES = 64 * MIB
 EXPANSION = 200  # decompressed over compressed size; instrument data stays under about 20
 FREE_EXPANSION_BYTES = 64 * MIB  # below this size any ratio is harmless
+ARRAY_BYTES = 128 * MIB  # one scan of an XML file, decompressed
 POINTS = 1_000_000_000
 SCANS = 5_000_000
 PEAKS = 1_000_000

@@ -1,13 +1,17 @@
 """How a parser says no. Parsers see bytes and text, not names; `blaming` adds the file's name."""
 
+import logging
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 from gcstore.errors import GcstoreError, InputError
 
 COPY_AGAIN = "if it is still being written or copied, add it again when it is complete"
+
+_reading: ContextVar[Path | str] = ContextVar("reading", default="input")
 
 
 class Refusal(Exception):
@@ -23,9 +27,15 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "…")
 
 
+def remark(message: str) -> None:
+    """Warn about an assumption made in reading the current file."""
+    logging.getLogger("gcstore").warning("%s: %s", _reading.get(), message)
+
+
 @contextmanager
 def blaming(label: Path | str) -> Iterator[None]:
     """Turn whatever goes wrong while reading a file into an InputError that names it."""
+    token = _reading.set(label)
     try:
         yield
     except GcstoreError:
@@ -45,3 +55,5 @@ def blaming(label: Path | str) -> Iterator[None]:
             raise InputError(label, f"cannot be read: {error.strerror}") from None
         detail = " ".join(str(error).split())[:200] or type(error).__name__
         raise InputError(label, f"the file is damaged ({detail})") from error
+    finally:
+        _reading.reset(token)

@@ -39,8 +39,10 @@ def read_andi(data: bytes) -> Run:
     times = variables["scan_acquisition_time"]
     limits.require_within(len(times.values), limits.SCANS, "scans")
     scans = _scans(variables, len(times.values))
+    scans = _with_intensity_offset(scans, variables)
     _require_complete(scans, variables)
-    rt = _scaled(times, times.values) * (seconds_per(str(times.attributes.get("units", ""))) or 1.0)
+    unit = seconds_per(str(times.attributes.get("units", ""))) or 1.0
+    rt = _shifted(times, _scaled(times, times.values.astype(np.float64))) * unit
 
     timeless = _is_fill(times, times.values) | (times.values == _NO_VALUE)
     if timeless.any():
@@ -64,8 +66,8 @@ def _scans(variables: dict[str, Variable], scan_count: int) -> Spectra:
     if ((starts != offsets[:-1]) & (counts > 0)).any():  # padding between scans
         points = np.repeat(starts - offsets[:-1], counts) + np.arange(offsets[-1])
     mz, intensity = (item.values[points].astype(np.float64) for item in (masses, intensities))
-    unwritten = _is_fill(masses, mz) | _is_fill(intensities, intensity) | (mz == _NO_VALUE)
-    scans = Spectra(offsets, _scaled(masses, mz), _scaled(intensities, intensity))
+    unwritten = _is_fill(masses, mz) | _is_fill(intensities, intensity) | np.isin(mz, (_NO_VALUE, -1))
+    scans = Spectra(offsets, _shifted(masses, _scaled(masses, mz)), _scaled(intensities, intensity))
     if not unwritten.any():
         return scans
     if unwritten[offsets[np.flatnonzero(counts)[-1]] :].all():
@@ -115,16 +117,38 @@ def _is_fill(variable: Variable, values: np.ndarray) -> Flags:
     return np.isnan(values) if np.isnan(fill) else values == fill
 
 
-def _scaled(variable: Variable, values: np.ndarray) -> Floats:
+def _coefficient(variable: Variable, name: str) -> float:
+    """Return a scale factor or an offset, or 0 if the file gives none."""
     try:
-        scale = float(variable.attributes.get("scale_factor", 1))
-        offset = float(variable.attributes.get("add_offset", 0))
+        value = float(variable.attributes.get(name) or 0)
     except ValueError:
-        raise Refusal("its scale_factor or add_offset is not a number") from None
-    values = values.astype(np.float64, copy=False)
-    if scale not in (0, 1, _NO_VALUE):
-        values = values * scale
-    return values if offset in (0, _NO_VALUE) else values + offset
+        raise Refusal(f"its {name} is not a number") from None
+    return 0.0 if value == _NO_VALUE else value
+
+
+def _scaled(variable: Variable, values: Floats) -> Floats:
+    scale = _coefficient(variable, "scale_factor")
+    return values if scale in (0, 1) else values * scale
+
+
+def _shifted(variable: Variable, values: Floats) -> Floats:
+    offset = _coefficient(variable, "add_offset")
+    return values + offset if offset else values
+
+
+def _with_intensity_offset(scans: Spectra, variables: dict[str, Variable]) -> Spectra:
+    """Apply add_offset, unless the file's own scan totals show that its writer did not mean it.
+
+    One converter states an offset of 1 over unshifted values, which would turn every zero into signal.
+    """
+    if not (offset := _coefficient(variables["intensity_values"], "add_offset")):
+        return scans
+    if "total_intensity" in variables and len(totals := variables["total_intensity"].values) == len(scans):
+        sums = np.bincount(scans.owners(), scans.intensity, len(scans))
+        shifts = offset * np.diff(scans.offsets)
+        if (np.abs(totals - sums) < 0.1 * np.abs(shifts)).sum() > np.count_nonzero(shifts) / 2:
+            return scans
+    return Spectra(scans.offsets, scans.mz, scans.intensity + offset)
 
 
 def _require_complete(scans: Spectra, variables: dict[str, Variable]) -> None:

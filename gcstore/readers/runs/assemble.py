@@ -1,11 +1,11 @@
 """What every raw reader ends with: check the values, order them, and tell profile from centroid."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from gcstore.model import Floats, Run, Spectra
+from gcstore.model import Floats, Run, Spectra, offsets_of
 from gcstore.readers import limits
 from gcstore.readers.refusal import Refusal
 
@@ -31,6 +31,12 @@ def assemble_run(
     scans = in_mz_order(scans)
     known = {key: value for key, value in metadata.items() if value}
     return Run(rt, scans, _is_profile(scans, stated_profile), known)
+
+
+def joined(pairs: Sequence[tuple[np.ndarray, np.ndarray]]) -> Spectra:
+    """Lay (m/z, intensity) pairs of arrays end to end, as they are."""
+    mz, intensity = (np.concatenate([np.empty(0), *(pair[side] for pair in pairs)]) for side in (0, 1))
+    return Spectra(offsets_of([len(pair[0]) for pair in pairs]), mz, intensity)
 
 
 def require_sound(rt: Floats, spectra: Spectra) -> None:

@@ -17,8 +17,8 @@ from gcstore.readers import limits
 from gcstore.readers.refusal import Refusal, cut_short
 from gcstore.readers.text import decode_label
 
-CLASSIC_MAGICS = (b"CDF\x01", b"CDF\x02", b"CDF\x05")
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
+MAGICS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", HDF5_MAGIC)
 LIBRARY_LOCK = threading.Lock()  # the netCDF4 library is not thread-safe
 
 _TYPES = dict(enumerate(["i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"], 1))

@@ -1,0 +1,1 @@
+"""Writes results and runs in the formats that other programs read."""
