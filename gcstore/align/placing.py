@@ -1,0 +1,50 @@
+"""Line one run up with a study's features."""
+
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from gcstore.align.drift import estimate_drift, smooth_drift
+from gcstore.align.matching import Marks, Tolerance, match
+from gcstore.model import Drift, FeatureSet, Mapper, PeakList, Placement, Sample
+from gcstore.settings import Settings
+
+
+def marks_of(table: PeakList | FeatureSet) -> Marks:
+    return Marks.of(table.rt, table.rt2, table.left_width, table.right_width, table.spectra)
+
+
+def place(peaks: PeakList, features: FeatureSet, settings: Settings) -> Placement:
+    """Estimate the run's drift against the features, and give each feature its peak, if it has one."""
+    return place_on(peaks, marks_of(features), settings)[0]
+
+
+def place_all(
+    samples: Sequence[Sample], features: FeatureSet, settings: Settings, mapper: Mapper
+) -> list[Placement]:
+    return list(mapper(partial(_place_sample, marks_of(features), settings), samples, "Matching runs"))
+
+
+def _place_sample(reference: Marks, settings: Settings, sample: Sample) -> Placement:
+    return place_on(sample.load_peaks(), reference, settings)[0]
+
+
+def place_on(peaks: PeakList, reference: Marks, settings: Settings) -> tuple[Placement, float]:
+    """Return the placement, and the scatter in seconds that the drift leaves among landmarks."""
+    if not len(peaks) or not len(reference.rt):
+        return Placement(np.full(len(reference.rt), -1), Drift.none()), 0.0
+    run = marks_of(peaks)
+    drift, scatter = estimate_drift(
+        run, np.nan_to_num(np.fmax(peaks.area, peaks.height)), reference, settings.mass.ppm
+    )
+    tolerance = Tolerance.of(settings, reference.width, scatter)
+    peak = match(reference, run.corrected(drift), tolerance)
+    # Every match now serves as a landmark, which steadies the curve where strong peaks are few.
+    matched = np.flatnonzero(peak >= 0)
+    matched = matched[np.maximum(run.lead[peak[matched]], reference.lead[matched]) < run.width]
+    if len(matched) >= 5 and len(drift.observed) > 1:
+        span = drift.observed[0], drift.observed[-1]
+        drift, _ = smooth_drift(run.rt[peak[matched]], reference.rt[matched], span, run.width)
+        peak = match(reference, run.corrected(drift), tolerance)
+    return Placement(peak, drift), scatter

@@ -1,0 +1,160 @@
+"""Resolve a stretch of ion traces into components, some of which may be known beforehand."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gcstore.detect import fit
+from gcstore.detect.evidence import Evidence, prune, weigh_evidence
+from gcstore.detect.seeds import find_seeds, spaced_seeds, starting_widths
+from gcstore.detect.shape import APEX, LEFT, RIGHT, USUAL_TAIL
+from gcstore.model import Floats, Integers, Singles
+from gcstore.signal.traces import Traces
+
+_KNOT_SPACING = 6.0  # peak widths; anything much broader than a peak is baseline
+_RESOLUTION = 0.22  # peak widths; closer apexes cannot be told apart
+_WIDE = 2.5
+
+
+class Known(NamedTuple):
+    """Compounds to look for: shapes with their prior sd, and spectra on the traces' ions with theirs."""
+
+    shape: Floats
+    spread: Floats
+    spectrum: Singles
+    error: Singles
+
+
+class Deconvolution:
+    """Components are added where the residual still peaks, fitted, and dropped if they explain nothing."""
+
+    def __init__(self, traces: Traces, least_snr: float, known: Known | None = None) -> None:
+        self.traces, self.least_snr = traces, least_snr
+        rows, ions = traces.intensity.shape
+        if known is None:
+            known = Known(np.empty((0, 4)), np.empty((0, 4)), *np.empty((2, 0, ions), np.float32))
+        self.known_count = len(known.shape)
+        self.parts = _no_components(ions, known)
+        self.snr = np.empty(0)
+        self.evidence = Evidence(*np.empty((3, 0, ions), np.float32))
+        self._searched_at = -1
+        self._rejected = np.empty(0)
+        if self.known_count:
+            self._add(known.shape, known.spread)
+        else:
+            self._seed(traces.intensity, np.ones(rows, np.bool_), traces.width)
+        knots = self._knots()
+        baseline = np.zeros((len(knots), ions), np.float32)
+        moved = np.zeros(rows + 1, np.int64)
+        self.sheet = fit.Sheet(
+            traces.intensity.copy(), traces.weight, moved, knots, baseline, np.zeros_like(knots)
+        )
+        self._fit(np.arange(len(self.parts.alive)))
+        self._prune()
+
+    def search(self, scale: float = 1.0) -> bool:
+        """Add components where the residual has peaks `scale` times the usual width; tell if any."""
+        searched = self.sheet.moved[:-1] > (self._searched_at if scale == 1 else -1)
+        self._searched_at = self.sheet.moved[-1]
+        new = self._seed(self.sheet.residual, searched, scale * self.traces.width)
+        if len(new):
+            self._fit(new)
+            self._prune()
+        return bool(self.parts.alive[new].any())
+
+    def finish(self) -> None:
+        """Let the fit converge, and measure every component that is left."""
+        fit.settle(self.sheet, self.parts, self._living(), fit.FLEXIBLE, 6)
+        weigh_evidence(self.sheet, self.parts, self._living(), self.evidence)
+
+    def drop(self, parts: Integers) -> None:
+        for part in parts:
+            fit.drop_component(self.sheet, self.parts, part)
+
+    def unknown(self) -> Integers:
+        """Return the components that the search found."""
+        return self.known_count + np.flatnonzero(self.parts.alive[self.known_count :])
+
+    def _living(self) -> Integers:
+        return np.flatnonzero(self.parts.alive)
+
+    def _seed(self, residual: Singles, searched: np.ndarray, width: float) -> Integers:
+        traces = self.traces
+        rows, ions = find_seeds(
+            residual, traces.intensity, traces.weight, searched, width, 0.6 * self.least_snr
+        )
+        widths = starting_widths(residual, rows, ions, width / 2)
+        taken = np.concatenate((self.parts.shape[self.unknown(), APEX], self._rejected))
+        accepted = spaced_seeds(rows, widths, taken, _RESOLUTION * width)
+        shape = np.column_stack((rows, widths, np.full(len(rows), USUAL_TAIL)))[accepted]
+        spread = np.tile([0.0, 0.2, 0.25, 0.15], (len(shape), 1))
+        spread[:, APEX] = (shape[:, LEFT] + shape[:, RIGHT]) / 2
+        return self._add(shape, spread)
+
+    def _add(self, shape: Floats, spread: Floats) -> Integers:
+        count, old = len(shape), self.parts
+        new = len(old.alive) + np.arange(count)
+        self.parts = old._replace(
+            **{
+                name: _grown(getattr(old, name), count)
+                for name in old._fields
+                if not name.startswith("known")
+            }
+        )
+        self.parts.alive[new] = True
+        self.parts.shape[new] = self.parts.expected[new] = shape
+        self.parts.spread[new] = spread
+        fit.start_components(self.parts, new, len(self.traces.rt))
+        self.evidence = Evidence(*(_grown(table, count) for table in self.evidence))
+        self.snr = _grown(self.snr, count)
+        return new
+
+    def _knots(self) -> Integers:
+        """Space baseline knots evenly, but none inside a wide peak, which they would swallow."""
+        rows = len(self.traces.rt)
+        knots = np.linspace(
+            0, rows - 1, max(round(rows / (_KNOT_SPACING * self.traces.width)), 1) + 1
+        ).astype(np.int64)
+        shape = self.parts.shape
+        wide = shape[shape[:, LEFT] + shape[:, RIGHT] > _WIDE * self.traces.width]
+        first, last = wide[:, APEX] - 2.2 * wide[:, LEFT], wide[:, APEX] + 2.5 * wide[:, RIGHT]
+        knots = np.concatenate((knots, first, last)).clip(0, rows - 1).astype(np.int64)
+        inside = ((knots[:, None] > first) & (knots[:, None] < last - 1)).any(axis=1)
+        return np.union1d(knots[~inside], [0, rows - 1])
+
+    def _fit(self, new: Integers) -> None:
+        """Free the shapes by degrees, so that overlapping peaks start from a plausible split."""
+        for freedom, sweeps in ((fit.HOLD_SHAPE, 2), (fit.RIGID, 2), (fit.FLEXIBLE, 5)):
+            self.parts.seen[new] = 0
+            order = new if freedom != fit.FLEXIBLE else self._living()
+            fit.settle(self.sheet, self.parts, order, freedom, sweeps)
+
+    def _prune(self) -> None:
+        free = self.unknown()
+        weigh_evidence(self.sheet, self.parts, free, self.evidence)
+        weakest_first = free[np.argsort(self.parts.spectrum[free].sum(axis=1), kind="stable")]
+        if prune(self.sheet, self.parts, weakest_first, self.evidence, 0.7 * self.least_snr, self.snr):
+            self._rejected = np.append(
+                self._rejected, self.parts.expected[free[~self.parts.alive[free]], APEX]
+            )
+            fit.settle(self.sheet, self.parts, self._living(), fit.FLEXIBLE, 3)
+
+
+def _no_components(ions: int, known: Known) -> fit.Components:
+    return fit.Components(
+        alive=np.empty(0, np.bool_),
+        seen=np.empty(0, np.int64),
+        window=np.empty((0, 2), np.int64),
+        profile=np.empty((0, fit.RING), np.float32),
+        spectrum=np.empty((0, ions), np.float32),
+        shape=np.empty((0, 4)),
+        expected=np.empty((0, 4)),
+        spread=np.empty((0, 4)),
+        known=known.spectrum,
+        known_error=known.error,
+        amount=np.empty(0),
+    )
+
+
+def _grown(table: np.ndarray, rows: int) -> np.ndarray:
+    return np.concatenate((table, np.zeros((rows, *table.shape[1:]), table.dtype))) if rows else table

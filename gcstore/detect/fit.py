@@ -1,0 +1,252 @@
+"""Fit ion traces as baseline + Σ profile × spectrum, by weighted least squares, a term at a time.
+
+Every update keeps the residual current, so its cost is one component's window. A component is
+revisited only after something in its window has moved.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from gcstore.detect.shape import APEX, fit_shape, peak_extent, peak_shape
+from gcstore.kernel import kernel
+from gcstore.model import Flags, Floats, Integers, Singles
+
+RING = 1024  # a profile holds row r at r % RING, so its window can move without copying
+RATIO_ERROR = 0.03  # how far an ion's share of a known spectrum varies between runs
+HOLD_SHAPE, RIGID, FLEXIBLE = range(3)
+_SETTLED = 4.0  # an update that gains less χ² than this wakes no neighbour
+
+
+class Sheet(NamedTuple):
+    """The data being fitted. `moved` is the tick at which each row last changed, then the clock."""
+
+    residual: Singles
+    weight: Singles
+    moved: Integers
+    knots: Integers
+    baseline: Singles  # knots by ions
+    knot_seen: Integers
+
+
+class Components(NamedTuple):
+    """The terms of the fit. The first `len(known)` have a known spectrum, of sd `known_error`."""
+
+    alive: Flags
+    seen: Integers
+    window: Integers  # first row, end row
+    profile: Singles  # about 1 at the apex
+    spectrum: Singles  # apex heights
+    shape: Floats
+    expected: Floats
+    spread: Floats
+    known: Singles
+    known_error: Singles
+    amount: Floats  # the multiple of the known spectrum
+
+
+@kernel
+def settle(sheet: Sheet, parts: Components, order: Integers, freedom: int, sweeps: int) -> None:
+    """Update components in `order`, then the baseline, until nothing moves or `sweeps` are done."""
+    work = np.empty((3, sheet.residual.shape[1]), np.float32)
+    rows = np.empty((3, RING))
+    for _ in range(sweeps):
+        started = sheet.moved[-1]
+        for part in order:
+            if (
+                parts.alive[part]
+                and _latest(sheet.moved, parts.window[part, 0], parts.window[part, 1]) >= parts.seen[part]
+            ):
+                gain, clarity = _update_spectrum(sheet, parts, part, work)
+                if freedom != HOLD_SHAPE and clarity > 0:
+                    gain += _update_profile(sheet, parts, part, freedom, clarity, rows)
+                parts.seen[part] = _stamp(sheet.moved, parts.window[part, 0], parts.window[part, 1], gain)
+        for knot in range(len(sheet.knots)):
+            first, end = sheet.knots[max(knot - 1, 0)], sheet.knots[min(knot + 1, len(sheet.knots) - 1)] + 1
+            if _latest(sheet.moved, first, end) >= sheet.knot_seen[knot]:
+                gain = _update_knot(sheet, knot, first, end, work)
+                sheet.knot_seen[knot] = _stamp(sheet.moved, first, end, gain / 8)
+        if sheet.moved[-1] == started:
+            break
+
+
+@kernel
+def _latest(moved: Integers, first: int, end: int) -> int:
+    latest = 0
+    for row in range(first, end):
+        latest = max(latest, moved[row])
+    return latest
+
+
+@kernel
+def _stamp(moved: Integers, first: int, end: int, gain: float) -> int:
+    """Mark the rows if the gain matters; return the tick from which the term is due again."""
+    if gain < _SETTLED:
+        return moved[-1] + 1
+    moved[-1] += 1
+    for row in range(first, end):
+        moved[row] = moved[-1]
+    return moved[-1]
+
+
+@kernel
+def project(sheet: Sheet, row: int, value: float, pull: Singles, information: Singles) -> None:
+    """Add one row's Σ w·c·r and Σ w·c², ion by ion, for a profile value c."""
+    residual, weight, c = sheet.residual[row], sheet.weight[row], np.float32(value)
+    for ion in range(len(pull)):
+        pull[ion] += c * weight[ion] * residual[ion]
+        information[ion] += c * c * weight[ion]
+
+
+@kernel
+def subtract(residual: Singles, value: float, spectrum: Singles) -> None:
+    c = np.float32(value)
+    for ion in range(len(spectrum)):
+        residual[ion] -= c * spectrum[ion]
+
+
+@kernel
+def _update_knot(sheet: Sheet, knot: int, first: int, end: int, work: Singles) -> float:
+    """Refit one knot of the piecewise-linear baseline."""
+    pull, information, change = work[0], work[1], work[2]
+    work[:] = 0
+    middle, level = sheet.knots[knot], sheet.baseline[knot]
+    before, after = 1 / max(middle - first, 1), 1 / max(end - 1 - middle, 1)
+    for row in range(first, end):
+        project(sheet, row, 1 - max((middle - row) * before, (row - middle) * after), pull, information)
+    gain = np.float32(0)
+    for ion in range(len(pull)):
+        change[ion] = max(pull[ion] / (information[ion] + np.float32(1e-30)), -level[ion])
+        level[ion] += change[ion]
+        gain += change[ion] * change[ion] * information[ion]
+    for row in range(first, end):
+        subtract(sheet.residual[row], 1 - max((middle - row) * before, (row - middle) * after), change)
+    return gain
+
+
+@kernel
+def _update_spectrum(sheet: Sheet, parts: Components, part: int, work: Singles) -> tuple[float, float]:
+    """Refit a component's ion heights; return the χ² gained and its best ion's signal-to-noise."""
+    estimate, information, change = work[0], work[1], work[2]
+    work[:] = 0
+    spectrum, profile = parts.spectrum[part], parts.profile[part]
+    for row in range(parts.window[part, 0], parts.window[part, 1]):
+        project(sheet, row, profile[row % RING], estimate, information)
+    for ion in range(len(spectrum)):
+        estimate[ion] = spectrum[ion] + estimate[ion] / (information[ion] + np.float32(1e-30))
+    if part < len(parts.known):
+        known, error = parts.known[part], parts.known_error[part]
+        parts.amount[part] = known_amount(estimate, information, known, error, parts.amount[part])
+        amount = np.float32(parts.amount[part])
+        for ion in range(len(spectrum)):
+            trust = information[ion] * (amount * error[ion]) ** 2
+            estimate[ion] = (trust * estimate[ion] + amount * known[ion]) / (trust + np.float32(1))
+    gain = clarity = np.float32(0)
+    for ion in range(len(spectrum)):
+        change[ion] = max(estimate[ion], np.float32(0)) - spectrum[ion]
+        spectrum[ion] += change[ion]
+        gain += change[ion] * change[ion] * information[ion]
+        clarity += spectrum[ion] * spectrum[ion] * information[ion]
+    for row in range(parts.window[part, 0], parts.window[part, 1]):
+        subtract(sheet.residual[row], profile[row % RING], change)
+    return gain, math.sqrt(clarity)
+
+
+@kernel
+def known_amount(
+    height: Singles, information: Singles, known: Singles, error: Singles, start: float
+) -> float:
+    """Return the multiple of a known spectrum that measured ion heights hold.
+
+    Another compound can only add to an ion, so heights far above the fit lose their say.
+    """
+    amount = np.float32(start)
+    one, ninth = np.float32(1), np.float32(1 / 9)
+    for _ in range(4):
+        total = norm = np.float32(0)
+        for ion in range(len(known)):
+            weight = information[ion] / (one + information[ion] * (amount * error[ion]) ** 2)
+            excess = height[ion] - amount * known[ion]
+            misfit = weight * excess * excess * ninth
+            weight /= one + misfit if excess > 0 else np.sqrt(one + misfit)
+            total += weight * known[ion] * height[ion]
+            norm += weight * known[ion] * known[ion]
+        amount = max(total / norm, np.float32(0)) if norm > 0 else np.float32(0)
+    return amount
+
+
+@kernel
+def _update_profile(
+    sheet: Sheet, parts: Components, part: int, freedom: int, clarity: float, rows: Floats
+) -> float:
+    """Refit a component's elution profile, and return the χ² gained.
+
+    Each row gives its own estimate from the spectrum. The peak shape is fitted to those, and the
+    profile departs from that shape as far as their precision justifies.
+    """
+    spectrum, profile, shape = parts.spectrum[part], parts.profile[part], parts.shape[part]
+    first, end = parts.window[part, 0], parts.window[part, 1]
+    estimate, information, weights = rows[0, : end - first], rows[1, : end - first], rows[2, : end - first]
+    for row in range(first, end):
+        residual, weight = sheet.residual[row], sheet.weight[row]
+        pull = norm = np.float32(0)
+        for ion in range(len(spectrum)):
+            pull += spectrum[ion] * weight[ion] * residual[ion]
+            norm += spectrum[ion] * weight[ion] * spectrum[ion]
+        estimate[row - first] = profile[row % RING] + pull / (norm + 1e-30)
+        information[row - first] = norm
+        weights[row - first] = norm / (1 + norm * _leeway(peak_shape(row, shape)))
+    height = fit_shape(first, estimate, weights, shape, parts.expected[part], parts.spread[part])
+    shape[APEX] = min(max(shape[APEX], 0.0), len(sheet.residual) - 1.0)
+    new_first, new_end = window_of(shape, min(max(0.02 / clarity, 3e-5), 3e-3), len(sheet.residual))
+    new_first, new_end = max(new_first, end - RING), min(new_end, first + RING)
+    gain = 0.0
+    for row in range(min(first, new_first), max(end, new_end)):
+        value = peak_shape(row, shape) if new_first <= row < new_end else 0.0
+        if first <= row < end:
+            if freedom == FLEXIBLE and value > 0:
+                trust = information[row - first] * _leeway(value)
+                value = max((trust * estimate[row - first] / height + value) / (trust + 1), 0.0)
+            gain += (height * value - profile[row % RING]) ** 2 * information[row - first]
+        subtract(sheet.residual[row], height * value - profile[row % RING], spectrum)
+        profile[row % RING] = value
+    for ion in range(len(spectrum)):
+        spectrum[ion] *= np.float32(height)
+    parts.amount[part] *= height
+    parts.window[part, 0], parts.window[part, 1] = new_first, new_end
+    return gain
+
+
+@kernel
+def _leeway(value: float) -> float:
+    """Return the variance by which a real profile may miss the peak shape, where that has `value`."""
+    return (0.04 * math.sqrt(value) + 0.002) ** 2
+
+
+@kernel
+def window_of(shape: Floats, level: float, rows: int) -> tuple[int, int]:
+    """Return the first and end row over which the shape exceeds `level`."""
+    before, after = peak_extent(shape, level)
+    reach = RING // 2 - 2
+    return max(int(max(before, shape[APEX] - reach)), 0), min(int(min(after, shape[APEX] + reach)) + 2, rows)
+
+
+@kernel
+def start_components(parts: Components, new: Integers, rows: int) -> None:
+    """Give new components their peak shape as a profile."""
+    for part in new:
+        first, end = window_of(parts.shape[part], 3e-3, rows)
+        parts.window[part, 0], parts.window[part, 1] = first, end
+        for row in range(first, end):
+            parts.profile[part, row % RING] = peak_shape(row, parts.shape[part])
+
+
+@kernel
+def drop_component(sheet: Sheet, parts: Components, part: int) -> None:
+    """Hand a component's signal back to the residual."""
+    first, end = parts.window[part, 0], parts.window[part, 1]
+    for row in range(first, end):
+        subtract(sheet.residual[row], -parts.profile[part, row % RING], parts.spectrum[part])
+    parts.alive[part] = False
+    _stamp(sheet.moved, first, end, np.inf)

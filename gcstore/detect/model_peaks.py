@@ -1,0 +1,63 @@
+"""Detection by deconvolution: one component, with a clean spectrum, for each compound."""
+
+import numpy as np
+
+from gcstore.detect.deconvolution import Deconvolution
+from gcstore.detect.evidence import LEAST_ION_SNR
+from gcstore.detect.outline import masses_under, outline
+from gcstore.model import PeakList, Run, Spectra, offsets_of
+from gcstore.settings import Settings
+from gcstore.signal.traces import Traces, ion_traces
+
+_BROAD = 2.5  # late and polar compounds can be this many times wider than the rest
+
+
+def detect_model_peaks(run: Run, settings: Settings, accurate: bool) -> PeakList:
+    ppm = settings.mass.ppm if accurate else None
+    stretches = ion_traces(run, ppm, settings.detect.peak_width)
+    none = PeakList.build([], Spectra.from_pairs([]), accurate=accurate)
+    peaks = none.extended(*(_components(traces, settings.detect.min_snr, accurate) for traces in stretches))
+    return peaks.take(np.argsort(peaks.rt, kind="stable"))
+
+
+def _components(traces: Traces, least_snr: float, accurate: bool) -> PeakList:
+    resolved = Deconvolution(traces, least_snr)
+    if resolved.search():
+        resolved.search()
+    resolved.search(_BROAD)
+    resolved.finish()
+    return found_peaks(resolved, accurate)
+
+
+def found_peaks(resolved: Deconvolution, accurate: bool) -> PeakList:
+    """List the clear components that a finished search found in the core of its traces."""
+    traces, chosen = resolved.traces, resolved.unknown()
+    peak = outline(resolved, chosen)
+    height = resolved.evidence.height[chosen]
+    ion_snr = height * np.sqrt(resolved.evidence.information[chosen])
+    clear = ion_snr > LEAST_ION_SNR
+    snr = np.sqrt((clear * ion_snr**2).sum(axis=1))
+    height = height * clear
+    spectra = Spectra(
+        offsets_of(clear.sum(axis=1)),
+        masses_under(resolved, chosen, accurate)[clear],
+        (height * peak.top[:, None])[clear],
+    )
+    total = height.sum(axis=1, dtype=np.float64)
+    in_range = (peak.rt > traces.rt[1]) & (peak.rt < traces.rt[-2])
+    real = traces.owns(peak.rt) & in_range & (snr >= resolved.least_snr)
+    peaks = PeakList.build(
+        peak.rt,
+        spectra,
+        accurate=accurate,
+        rt_start=peak.rt_start,
+        rt_end=peak.rt_end,
+        area=total * peak.seconds,
+        height=total * peak.top,
+        left_width=peak.left_width,
+        right_width=peak.right_width,
+        snr=snr,
+        saturated=peak.clipped.any(axis=1),
+        ion_area=(height * peak.seconds[:, None])[clear],
+    )
+    return peaks.take(np.flatnonzero(real[np.argsort(peak.rt, kind="stable")]))

@@ -1,0 +1,104 @@
+"""Fitted components in a chemist's units."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from gcstore.detect.deconvolution import Deconvolution
+from gcstore.detect.fit import RING, Components
+from gcstore.detect.shape import APEX, LEFT, RIGHT
+from gcstore.kernel import kernel
+from gcstore.model import Flags, Floats, Integers
+
+_BOUND = 0.01  # a peak starts and ends at this share of its height
+
+
+class Outline(NamedTuple):
+    """Times in seconds. A fitted ion height times `top` is its apex, and times `seconds` its area."""
+
+    rt: Floats
+    rt_start: Floats
+    rt_end: Floats
+    left_width: Floats
+    right_width: Floats
+    top: Floats
+    seconds: Floats
+    rows: Integers  # apex, first and last
+    clipped: Flags  # components by ions
+
+
+def outline(resolved: Deconvolution, chosen: Integers) -> Outline:
+    traces, parts = resolved.traces, resolved.parts
+    step = np.gradient(traces.rt)
+    apex, first, last, top, seconds = trace_profiles(parts, chosen, step).T
+    centre = parts.shape[chosen, APEX]
+    pace = step[centre.round().astype(np.int64)]
+    rows, ions = traces.clipped
+    half = parts.shape[chosen][:, [LEFT, RIGHT]]
+    part, point = np.nonzero(
+        (rows >= (centre - half[:, 0])[:, None]) & (rows <= (centre + half[:, 1])[:, None])
+    )
+    clipped = np.zeros((len(chosen), len(traces.mz)), np.bool_)
+    clipped[part, ions[point]] = True
+    # An ion that only a neighbour drives to the ceiling is not this component's.
+    clipped &= parts.spectrum[chosen] > 0.25 * traces.intensity[rows, ions].min(initial=np.inf)
+    bounds = np.column_stack((apex, first, last)).round().astype(np.int64)
+    times = traces.times_at(apex), traces.times_at(first), traces.times_at(last)
+    return Outline(*times, half[:, 0] * pace, half[:, 1] * pace, top, seconds, bounds, clipped)
+
+
+@kernel
+def trace_profiles(parts: Components, chosen: Integers, step: Floats) -> Floats:
+    """Return each profile's apex row, first and last row, height, and integral over time."""
+    result = np.zeros((len(chosen), 5))
+    for index in range(len(chosen)):
+        part = chosen[index]
+        profile, shape = parts.profile[part], parts.shape[part]
+        first, end = parts.window[part, 0], parts.window[part, 1]
+        crest = min(max(int(shape[APEX] + 0.5), first), end - 1)
+        for row in range(first, end):
+            result[index, 4] += profile[row % RING] * step[row]
+            near = -shape[LEFT] <= row - shape[APEX] <= shape[RIGHT]
+            if near and profile[row % RING] > profile[crest % RING]:
+                crest = row
+        top = profile[crest % RING]
+        before, after = profile[(crest - 1) % RING], profile[(crest + 1) % RING]
+        bend = before - 2 * top + after
+        lag = min(max(0.5 * (before - after) / bend, -0.5), 0.5) if bend < 0 else 0.0
+        start = stop = crest
+        while start > first and profile[start % RING] > _BOUND * top:
+            start -= 1
+        while stop < end - 1 and profile[stop % RING] > _BOUND * top:
+            stop += 1
+        result[index, 0] = min(max(crest + lag, start), stop)
+        result[index, 1], result[index, 2] = start, stop
+        result[index, 3] = top - 0.25 * (before - after) * lag
+    return result
+
+
+def masses_under(resolved: Deconvolution, chosen: Integers, accurate: bool) -> Floats:
+    """Return each component's own m/z for every trace: a trace may hold near ions at other times."""
+    traces = resolved.traces
+    masses = np.tile(traces.mz, (len(chosen), 1))
+    if accurate:
+        points = traces.points
+        shapes = resolved.parts.shape[chosen]
+        mean_masses(points.offsets, points.mz, points.intensity, traces.column, shapes, masses)
+    return masses
+
+
+@kernel
+def mean_masses(
+    offsets: Integers, mz: Floats, intensity: Floats, column: Integers, shapes: Floats, masses: Floats
+) -> None:
+    """Average, by intensity, each trace's raw m/z over the upper half of each peak."""
+    total = np.empty(masses.shape[1])
+    for part in range(len(shapes)):
+        total[:] = 0
+        first = max(int(shapes[part, APEX] - shapes[part, LEFT] + 0.5), 0)
+        end = min(int(shapes[part, APEX] + shapes[part, RIGHT] + 1.5), len(offsets) - 1)
+        for point in range(offsets[first], offsets[end]):
+            ion = column[point]
+            if ion >= 0:
+                total[ion] += intensity[point]
+                masses[part, ion] += (mz[point] - masses[part, ion]) * intensity[point] / total[ion]

@@ -1,0 +1,122 @@
+"""Where unexplained compounds elute: places at which several ions peak together."""
+
+import math
+
+import numpy as np
+
+from gcstore.kernel import kernel
+from gcstore.model import Flags, Floats, Integers, Singles
+
+_STEPS = 4  # apexes are pooled on a grid of this many steps a row
+_LEAST_ION_SNR = 2.5
+
+
+def peak_filter(width: float) -> Singles:
+    """Return a smoothed second derivative of unit norm: blind to slopes, sharp on shoulders."""
+    sigma = max(width / 2.355, 1.0)
+    x = np.arange(-round(2.5 * sigma), round(2.5 * sigma) + 1) / sigma
+    taps = (1 - x**2) * np.exp(-(x**2) / 2)
+    taps -= taps.mean()
+    return (taps / np.linalg.norm(taps)).astype(np.float32)
+
+
+def find_seeds(
+    residual: Singles, intensity: Singles, weight: Singles, searched: Flags, width: float, least: float
+) -> tuple[Floats, Integers]:
+    """Return the row and clearest ion of each seed, best seed first.
+
+    `least` is the signal-to-noise that the ions of a seed must reach together.
+    """
+    votes, evidence, best, ions = ion_apexes(residual, intensity, weight, searched, peak_filter(width))
+    blur = max(0.07 * width * _STEPS, 1.0)
+    lags = np.arange(-round(3 * blur), round(3 * blur) + 1)
+    density = np.convolve(votes, np.exp(-0.5 * (lags / blur) ** 2))[-lags[0] : -lags[0] + len(votes)]
+    tops = 1 + np.flatnonzero((density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:]))
+    near = np.clip(tops[:, None] + lags, 0, len(votes) - 1)
+    strong = evidence[near].sum(axis=1) >= least**2
+    tops, near = tops[strong], near[strong]
+    ion = ions[near[np.arange(len(near)), best[near].argmax(axis=1)]]
+    order = np.argsort(-density[tops], kind="stable")
+    return tops[order] / _STEPS, ion[order]
+
+
+@kernel
+def ion_apexes(
+    residual: Singles, intensity: Singles, weight: Singles, searched: Flags, taps: Singles
+) -> tuple[Floats, Floats, Floats, Integers]:
+    """Pool every ion's apexes on a fine grid: votes, Σ snr², the best snr, and the ion that has it."""
+    rows, ions = residual.shape
+    votes, evidence, best = np.zeros(rows * _STEPS), np.zeros(rows * _STEPS), np.zeros(rows * _STEPS)
+    best_ion = np.zeros(rows * _STEPS, np.int64)
+    filtered = np.zeros((3, ions), np.float32)
+    snr2 = np.empty(ions, np.float32)
+    reach = len(taps) // 2
+    for row in range(-1, rows - 1):
+        if not (searched[max(row, 0)] or searched[row + 1] or searched[min(row + 2, rows - 1)]):
+            continue
+        before, here, after = filtered[(row + 2) % 3], filtered[(row + 3) % 3], filtered[(row + 1) % 3]
+        after[:] = 0
+        for tap in range(len(taps)):
+            source, factor = residual[min(max(row + 1 + tap - reach, 0), rows - 1)], taps[tap]
+            for ion in range(ions):
+                after[ion] += factor * source[ion]
+        if row < 1 or not searched[row]:
+            continue
+        early, now, late = weight[max(row - reach, 0)], weight[row], weight[min(row + reach, rows - 1)]
+        found = 0
+        for ion in range(ions):
+            # The filter's ends have a third of its middle's gain, so their noise counts a ninth.
+            precision = min(now[ion], np.float32(9) * early[ion], np.float32(9) * late[ion])
+            peaks = (here[ion] > 0) & (here[ion] > before[ion]) & (here[ion] >= after[ion])
+            snr2[ion] = here[ion] * here[ion] * precision if peaks else np.float32(0)
+            found += snr2[ion] > np.float32(_LEAST_ION_SNR**2)
+        for ion in range(ions if found else 0):
+            if (
+                snr2[ion] > _LEAST_ION_SNR**2
+                and min(intensity[row - 1, ion], intensity[row + 1, ion]) > 0.1 * intensity[row, ion]
+            ):
+                lag = 0.5 * (before[ion] - after[ion]) / (before[ion] - 2 * here[ion] + after[ion])
+                step, snr = int((row + lag) * _STEPS + 0.5), math.sqrt(snr2[ion])
+                votes[step] += snr - 2
+                evidence[step] += snr2[ion] - 4
+                if snr > best[step]:
+                    best[step], best_ion[step] = snr, ion
+    return votes, evidence, best, best_ion
+
+
+@kernel
+def starting_widths(intensity: Singles, rows: Floats, ions: Integers, usual: float) -> Floats:
+    """Return half-widths for seeds: the usual one, unless the ion shows a lone, much wider peak."""
+    widths = np.full((len(rows), 2), usual)
+    last = len(intensity) - 1
+    for seed in range(len(rows)):
+        trace, apex = intensity[:, ions[seed]], int(rows[seed] + 0.5)
+        left = right = 0
+        lone = True
+        for step in (-1, 1):
+            row, lowest = apex, trace[apex]
+            while 0 < row < last and trace[apex] / 2 < trace[row] <= lowest + 0.1 * trace[apex]:
+                lowest = min(lowest, trace[row])
+                row += step
+            beyond = min(max(apex + 3 * (row - apex), 0), last)
+            lone = lone and trace[row] <= trace[apex] / 2 and trace[beyond] < trace[apex] / 4
+            left, right = right, abs(row - apex)
+        if lone and left + right > 4 * usual + 2:
+            widths[seed, 0], widths[seed, 1] = left, right
+    return widths
+
+
+@kernel
+def spaced_seeds(rows: Floats, widths: Floats, taken: Floats, gap: float) -> Flags:
+    """Accept seeds in order unless within `gap` of a row in `taken`, or close inside a better seed."""
+    accepted = np.zeros(len(rows), np.bool_)
+    for seed in range(len(rows)):
+        free = True
+        for row in taken:
+            free &= abs(rows[seed] - row) >= gap
+        for other in range(seed):
+            lag = rows[seed] - rows[other]
+            half = widths[other, 0] if lag < 0 else widths[other, 1]
+            free &= not (accepted[other] and abs(lag) < (1.5 * half if half > 5 * gap else 1.5 * gap))
+        accepted[seed] = free
+    return accepted

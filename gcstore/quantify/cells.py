@@ -1,0 +1,105 @@
+"""One run's column of the abundance matrix."""
+
+from dataclasses import fields
+
+import numpy as np
+
+from gcstore.align.similarity import pair_cosines, signatures
+from gcstore.model import Cells, FeatureSet, Floats, Integers, PeakList, Placement, Run, Sample, Status
+from gcstore.quantify.refit import Refit, refit
+from gcstore.settings import Settings
+from gcstore.signal.mass import nearest_ion
+
+_MANY_IONS = 8
+
+
+def measure(sample: Sample, features: FeatureSet, placement: Placement, settings: Settings) -> Cells:
+    """Measure every feature in the raw run or, without one, take the peak list's own areas."""
+    cells, peaks = _unmeasured(len(features)), sample.load_peaks()
+    if not len(features):
+        return cells
+    if sample.has_raw:
+        _from_raw(cells, sample.load_run(), peaks, features, placement, settings)
+    else:
+        _from_list(cells, peaks, features, placement.peak, settings.mass.ppm)
+    cells.rt_deviation[:] = cells.rt - placement.drift.to_observed(features.rt)
+    return cells
+
+
+def _unmeasured(count: int) -> Cells:
+    figures = {column.name: np.full(count, np.nan) for column in fields(Cells) if column.type == Floats}
+    saturated, suspect = np.zeros((2, count), np.bool_)
+    status = np.full(count, Status.UNMEASURED, np.int8)
+    return Cells(status=status, peak=np.full(count, -1), saturated=saturated, suspect=suspect, **figures)
+
+
+def _from_list(cells: Cells, peaks: PeakList, features: FeatureSet, peak: Integers, ppm: float) -> None:
+    rows = np.flatnonzero(peak >= 0)
+    own = peaks.take(peak[rows])
+    cells.status[rows], cells.peak[rows] = Status.DETECTED, peak[rows]
+    for name in ("rt", "rt_start", "rt_end", "area", "height", "snr", "saturated"):
+        getattr(cells, name)[rows] = getattr(own, name)
+    cells.similarity[rows] = pair_cosines(
+        signatures(features.spectra), rows, signatures(own.spectra), np.arange(len(rows)), ppm
+    ).clip(0, 1)
+
+
+def _from_raw(
+    cells: Cells, run: Run, peaks: PeakList, features: FeatureSet, placement: Placement, settings: Settings
+) -> None:
+    for fitted in refit(run, peaks, features, placement, settings):
+        traces, peak = fitted.resolved.traces, fitted.peak
+        ion = nearest_ion(traces.mz, features.quant_mz[fitted.features], settings.mass.ppm)
+        covered = fitted.owned & (True if traces.recorded is None else traces.recorded[peak.rows[:, 0], ion])
+        height = _quant_heights(fitted, ion)
+        present = covered & fitted.present & (height > 0)
+        detected = placement.peak[fitted.features] >= 0
+        if not settings.quantify.backfill:
+            covered, present = covered & detected, present & detected
+        cells.status[fitted.features[covered]] = Status.ABSENT
+
+        parts = np.flatnonzero(present)
+        rows = fitted.features[parts]
+        cells.status[rows] = np.where(detected[parts], Status.DETECTED, Status.BACKFILLED)
+        cells.peak[rows] = placement.peak[rows]
+        cells.rt[rows], cells.rt_start[rows], cells.rt_end[rows] = (
+            peak.rt[parts],
+            peak.rt_start[parts],
+            peak.rt_end[parts],
+        )
+        cells.area[rows], cells.height[rows] = (height * peak.seconds)[parts], (height * peak.top)[parts]
+        cells.snr[rows], cells.similarity[rows] = fitted.snr[parts], fitted.similarity[parts]
+        cells.purity[rows] = np.minimum(
+            cells.height[rows] / np.maximum(traces.intensity[peak.rows[parts, 0], ion[parts]], 1e-30), 1
+        )
+        cells.saturated[rows] = peak.clipped[parts].any(axis=1)
+        cells.suspect[rows] = _lacks_ion(fitted, ion)[parts]
+
+
+def _quant_ion(fitted: Refit, ion: Integers) -> tuple[Floats, Floats, Floats]:
+    """Return the quant ion's height as the whole spectrum implies it, as measured, and the sd between."""
+    parts, evidence = fitted.resolved.parts, fitted.resolved.evidence
+    cell = np.arange(len(ion)), ion
+    amount = parts.amount[: len(ion)]
+    variance = 1 / (evidence.information[cell] + 1e-30) + (amount * parts.known_error[cell]) ** 2
+    return amount * parts.known[cell], evidence.height[cell].astype(np.float64), np.sqrt(variance)
+
+
+def _quant_heights(fitted: Refit, ion: Integers) -> Floats:
+    """Return the quant ion's heights, steadied by the other ions as far as it agrees with them.
+
+    Where it does not, its own signal stands, unless it exceeds what many other ions imply: that
+    is interference.
+    """
+    implied, measured, error = _quant_ion(fitted, ion)
+    parts, information = fitted.resolved.parts, fitted.resolved.evidence.information[: len(ion)]
+    witnesses = ((parts.amount[: len(ion), None] * parts.known) ** 2 * information > 25).sum(axis=1)
+    scanned = fitted.resolved.traces.recorded is None
+    agreement = 1 / (1 + ((measured - implied) / (3 * error)) ** 4)
+    agreement[(measured > implied) & (witnesses >= _MANY_IONS) & scanned] = 1
+    return measured + agreement * (implied - measured)
+
+
+def _lacks_ion(fitted: Refit, ion: Integers) -> np.ndarray:
+    implied, measured, error = _quant_ion(fitted, ion)
+    return (measured < implied / 2) & (implied - measured > 3 * error)

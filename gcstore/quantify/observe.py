@@ -1,0 +1,111 @@
+"""What one raw run has to say about the study's features, and what it holds beside them."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from gcstore.align.placing import place
+from gcstore.detect.evidence import LEAST_ION_SNR, prune
+from gcstore.detect.model_peaks import found_peaks
+from gcstore.detect.outline import masses_under
+from gcstore.detect.shape import TAIL
+from gcstore.model import Drift, FeatureSet, Flags, Floats, Integers, PeakList, Placement, Sample, Spectra
+from gcstore.quantify.refit import Refit, refit
+from gcstore.settings import Settings
+
+
+class PeakSightings(NamedTuple):
+    feature: Integers
+    rt: Floats  # aligned
+    left_width: Floats
+    right_width: Floats
+    tail: Floats
+    snr: Floats
+    own_snr: Floats  # of the ions that no better-founded neighbour explains
+
+
+class IonSightings(NamedTuple):
+    feature: Integers
+    mz: Floats
+    share: Floats  # of the feature's base peak
+    variance: Floats
+    listed: Floats  # the share that the feature has so far
+    weight: Floats  # of the peak that it was seen in
+    purity: Floats
+    height_ratio: Floats
+    sum_ratio: Floats
+    clipped: Flags
+
+
+@dataclass(frozen=True)
+class Observation:
+    peaks: list[PeakSightings]
+    ions: list[IonSightings]
+    detected: Flags
+    strangers: PeakList  # components that no feature explains
+    drift: Drift
+
+
+def peak_weight(snr: Floats) -> Floats:
+    return np.minimum(snr, 100.0) ** 2
+
+
+def observe(features: FeatureSet, standing: Floats, settings: Settings, sample: Sample) -> Observation:
+    """Of two features that explain each other, the one of lower `standing` is left without evidence."""
+    peaks = sample.load_peaks()
+    placement = place(peaks, features, settings)
+    strangers = PeakList.build([], Spectra.from_pairs([]), accurate=features.accurate)
+    sightings, ions = [], []
+    for fitted in refit(sample.load_run(), peaks, features, placement, settings):
+        parts = np.flatnonzero(fitted.present & fitted.owned)
+        strangers = strangers.extended(found_peaks(fitted.resolved, features.accurate))
+        ions.append(_ion_sightings(fitted, parts, features.accurate))
+        sightings.append(_peak_sightings(fitted, parts, standing, placement))
+    return Observation(sightings, ions, placement.peak >= 0, strangers, placement.drift)
+
+
+def _peak_sightings(fitted: Refit, parts: Integers, standing: Floats, placement: Placement) -> PeakSightings:
+    """This takes the fit apart, so it comes last."""
+    resolved, peak = fitted.resolved, fitted.peak
+    resolved.drop(resolved.unknown())
+    order = parts[np.argsort(standing[fitted.features[parts]], kind="stable")]
+    prune(resolved.sheet, resolved.parts, order, resolved.evidence, resolved.least_snr / 2, resolved.snr)
+    return PeakSightings(
+        fitted.features[parts],
+        placement.drift.to_aligned(peak.rt[parts]),
+        peak.left_width[parts],
+        peak.right_width[parts],
+        resolved.parts.shape[parts, TAIL],
+        fitted.snr[parts],
+        resolved.snr[parts],
+    )
+
+
+def _ion_sightings(fitted: Refit, parts: Integers, accurate: bool) -> IonSightings:
+    resolved, traces = fitted.resolved, fitted.resolved.traces
+    height, information = resolved.evidence.height[parts], resolved.evidence.information[parts]
+    clipped, listed = fitted.peak.clipped[parts], resolved.parts.known[parts]
+    clear = height * np.sqrt(information) > LEAST_ION_SNR
+    cell = row, ion = np.nonzero(((listed > 0) & ((information > 0) | clipped)) | clear)
+    amount = resolved.parts.amount[parts][row]
+    apex, first, last = fitted.peak.rows[parts].T
+    summed = np.array(
+        [traces.intensity[start : stop + 1].sum(axis=0) for start, stop in zip(first, last, strict=True)]
+    )
+    # Below the recording threshold a trace reads 0, which would make faint ions look well separated.
+    top, before, after = (
+        np.maximum(traces.intensity[rows[row], ion], 2 * traces.floor) for rows in (apex, first, last)
+    )
+    return IonSightings(
+        feature=fitted.features[parts][row],
+        mz=masses_under(resolved, parts, accurate)[cell],
+        share=height[cell] / amount,
+        variance=1 / ((information[cell] + 1e-30) * amount**2),
+        listed=listed[cell].astype(np.float64),
+        weight=peak_weight(fitted.snr[parts])[row],
+        purity=np.clip(resolved.parts.spectrum[parts][cell] / top, 0, 1),
+        height_ratio=(before + after) / top,
+        sum_ratio=np.maximum(summed.reshape(height.shape)[cell] / top, 1) / (last - first + 1)[row],
+        clipped=clipped[cell],
+    )

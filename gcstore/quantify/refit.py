@@ -1,0 +1,143 @@
+"""Fit a run's raw data with the study's known spectra. Detected and missed peaks are treated alike."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from gcstore.detect.deconvolution import Deconvolution, Known
+from gcstore.detect.fit import RATIO_ERROR
+from gcstore.detect.outline import Outline, outline
+from gcstore.detect.shape import APEX, LEFT, RIGHT, TAIL, USUAL_TAIL
+from gcstore.model import FeatureSet, Flags, Floats, Integers, PeakList, Placement, Run, Singles
+from gcstore.settings import Settings
+from gcstore.signal.mass import nearest_ion
+from gcstore.signal.traces import Traces, ion_traces
+
+_UNLISTED_ION = 0.001  # of the base peak: how high an ion may be that a spectrum does not list
+_UNREFINED_ERROR = 0.1
+_LEAST_DETECTED_SNR = 3.0
+
+
+@dataclass(frozen=True)
+class Refit:
+    """One stretch of a run, fitted. Component `i` of the deconvolution is feature `features[i]`."""
+
+    resolved: Deconvolution
+    features: Integers
+    owned: Flags  # expected in the stretch's core, so that no other stretch reports it
+    present: Flags
+    snr: Floats
+    similarity: Floats
+    peak: Outline
+
+
+def refit(
+    run: Run, peaks: PeakList, features: FeatureSet, placement: Placement, settings: Settings
+) -> Iterator[Refit]:
+    expected = placement.drift.to_observed(features.rt)
+    detected = placement.peak >= 0
+    seen_at = np.where(detected, np.append(peaks.rt, np.nan)[placement.peak], expected)
+    ppm = settings.mass.ppm if features.accurate else None
+    wanted = seen_at[features.spectra.owners()], features.spectra.mz
+    for traces in ion_traces(run, ppm, settings.detect.peak_width, wanted):
+        inside = np.flatnonzero((seen_at >= traces.rt[0]) & (seen_at <= traces.rt[-1]))
+        # Strong peaks go first, so that weak ones start from what is left.
+        height = np.append(np.nan_to_num(peaks.height), 0)[placement.peak[inside]]
+        inside = inside[np.lexsort((expected[inside], -height))]
+        shape, spread = _expected_shapes(
+            traces, features.take(inside), expected[inside], peaks, placement.peak[inside]
+        )
+        known = Known(shape, spread, *_known_spectra(traces, features.take(inside), settings.mass.ppm))
+        resolved = Deconvolution(traces, settings.detect.min_snr, known)
+        resolved.search()
+        resolved.finish()
+        present, snr, similarity = _judge(resolved, detected[inside], settings)
+        # A compound that is not there must not keep signal that belongs to a neighbour.
+        resolved.drop(np.flatnonzero(~present))
+        resolved.search()
+        resolved.finish()
+        still, snr[present], similarity[present] = (
+            figure[present] for figure in _judge(resolved, detected[inside], settings)
+        )
+        present[present] = still
+        peak = outline(resolved, np.arange(len(inside)))
+        yield Refit(resolved, inside, traces.owns(seen_at[inside]), present, snr, similarity, peak)
+
+
+def _expected_shapes(
+    traces: Traces, features: FeatureSet, expected: Floats, peaks: PeakList, peak: Integers
+) -> tuple[Floats, Floats]:
+    """Expect each feature's usual shape at its drift-corrected time, unless its peak plainly differs."""
+    width = traces.width
+    apex = traces.rows_at(expected)
+    step = np.gradient(traces.rt)[apex.astype(np.int64)]
+    halves = np.column_stack((features.left_width, features.right_width)) / step[:, None]
+    halves = np.where(halves > 0.4, halves, width / 2)
+    shape = np.column_stack((apex, halves, np.nan_to_num(features.tail, nan=USUAL_TAIL)))
+    spread = np.tile([0.0, 0.1, 0.1, 0.08], (len(apex), 1))
+    anchors = np.concatenate(
+        ([apex.min(initial=0) - 200 * width], np.sort(apex[peak >= 0]), [apex.max(initial=0) + 200 * width])
+    )
+    after = np.searchsorted(anchors, apex)
+    unanchored = np.minimum(anchors[after] - apex, apex - anchors[after - 1])
+    jitter = np.clip(
+        np.nan_to_num(features.rt_spread / step, nan=0.15 * width),
+        0.06 * halves.sum(axis=1),
+        halves.sum(axis=1) / 2,
+    )
+    spread[:, APEX] = np.hypot(jitter, np.minimum(0.005 * unanchored, 0.5 * width))
+
+    detected = np.flatnonzero(peak >= 0)
+    own = peaks.take(peak[detected])
+    own_halves = np.column_stack((own.left_width, own.right_width)) / step[detected, None]
+    own_halves = np.where(own_halves > 0.4, own_halves, halves[detected])
+    own_apex = traces.rows_at(own.rt)
+    moved = np.abs(own_apex - apex[detected]) > 0.3 * width
+    reshaped = np.abs(np.log(own_halves.sum(axis=1) / halves[detected].sum(axis=1))) > 0.5
+    shape[detected[moved | reshaped], APEX] = own_apex[moved | reshaped]
+    shape[detected[reshaped], LEFT:TAIL] = own_halves[reshaped]
+    spread[detected[reshaped], LEFT:TAIL] = 0.2
+    return shape, spread
+
+
+def _known_spectra(traces: Traces, features: FeatureSet, ppm: float) -> tuple[Singles, Singles]:
+    spectra = features.spectra
+    cell = spectra.owners(), nearest_ion(traces.mz, spectra.mz, ppm)
+    share = spectra.intensity / 1000
+    error = np.where(np.isnan(features.ion_error), _UNREFINED_ERROR * share, features.ion_error / 1000)
+    spectrum = np.zeros((len(features), len(traces.mz)), np.float32)
+    errors = np.full_like(spectrum, _UNLISTED_ION)
+    np.add.at(spectrum, cell, share.astype(np.float32))
+    errors[cell] = np.sqrt((RATIO_ERROR * spectrum[cell]) ** 2 + error**2 + _UNLISTED_ION**2)
+    return spectrum, errors
+
+
+def _judge(resolved: Deconvolution, detected: Flags, settings: Settings) -> tuple[Flags, Floats, Floats]:
+    """Return whether each feature is there, with its signal-to-noise and spectral similarity.
+
+    Similarity is the cosine of square roots. Each ion is forgiven up to two standard errors, so
+    that noise, or a larger peak on top, does not count as a difference.
+    """
+    parts, count = resolved.parts, resolved.known_count
+    height, information = resolved.evidence.height[:count], resolved.evidence.information[:count]
+    fitted = parts.amount[:count, None].astype(np.float32) * parts.known
+    snr = np.sqrt((fitted**2 * information).sum(axis=1, dtype=np.float64))
+    allowance = 2 / np.sqrt(information + np.float32(1e-30))
+    seen = np.maximum(np.clip(fitted, height - allowance, height + allowance), 0)
+    norms = seen.sum(axis=1, dtype=np.float64) * fitted.sum(axis=1, dtype=np.float64)
+    similarity = np.minimum(np.sqrt(seen * fitted).sum(axis=1) / np.sqrt(norms + 1e-300), 1)
+
+    shape, expected = parts.shape[:count], parts.expected[:count]
+    usual = expected[:, LEFT] + expected[:, RIGHT]
+    on_time = np.abs(shape[:, APEX] - expected[:, APEX]) <= np.maximum(
+        0.4 * usual, 3 * parts.spread[:count, APEX]
+    )
+    peaked = np.abs(np.log((shape[:, LEFT] + shape[:, RIGHT]) / usual)) < np.log(2)
+    convincing = (
+        on_time
+        & peaked
+        & (snr >= settings.detect.min_snr / 2)
+        & (similarity >= settings.quantify.min_similarity)
+    )
+    return convincing | (detected & (snr >= _LEAST_DETECTED_SNR)), snr, similarity

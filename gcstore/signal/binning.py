@@ -1,0 +1,74 @@
+"""Raw points to a dense matrix of scans by ions."""
+
+import numpy as np
+
+from gcstore.kernel import kernel
+from gcstore.model import Flags, Floats, Integers, Singles, Spectra
+from gcstore.signal.mass import NOMINAL_SHIFT
+
+
+def nominal_columns(scans: Spectra) -> tuple[Floats, Integers]:
+    """Return the whole masses worth following, and each point's place among them, or −1.
+
+    A mass that never shows in three scans running holds only noise.
+    """
+    top = int(scans.mz.max(initial=0) + NOMINAL_SHIFT)
+    kept, column = persistent_masses(scans.offsets, scans.mz, scans.intensity, top)
+    return np.flatnonzero(kept).astype(np.float64), column
+
+
+@kernel
+def persistent_masses(offsets: Integers, mz: Floats, intensity: Floats, top: int) -> tuple[Flags, Integers]:
+    kept = np.zeros(top + 1, np.bool_)
+    last_scan, streak = np.zeros(top + 1, np.int64), np.zeros(top + 1, np.int64)
+    column = np.empty(len(mz), np.int64)
+    for scan in range(len(offsets) - 1):
+        for point in range(offsets[scan], offsets[scan + 1]):
+            mass = column[point] = int(mz[point] + NOMINAL_SHIFT) if intensity[point] > 0 else 0
+            if mass > 0 and last_scan[mass] <= scan:
+                streak[mass] = streak[mass] + 1 if last_scan[mass] == scan else 1
+                last_scan[mass] = scan + 1
+                kept[mass] |= streak[mass] >= 3
+    place = np.empty(top + 1, np.int64)
+    count = 0
+    for mass in range(top + 1):
+        place[mass] = count if kept[mass] else -1
+        count += kept[mass]
+    for point in range(len(mz)):
+        column[point] = place[max(column[point], 0)]
+    return kept, column
+
+
+@kernel
+def bin_points(offsets: Integers, column: Integers, intensity: Floats, matrix: Singles) -> None:
+    """Add each row's points into a zeroed matrix."""
+    for row in range(len(matrix)):
+        for point in range(offsets[row], offsets[row + 1]):
+            if column[point] >= 0 and intensity[point] > 0:
+                matrix[row, column[point]] += intensity[point]
+
+
+@kernel
+def deskew(matrix: Singles, delay: Singles, result: Singles) -> None:
+    """Resample each ion, which the instrument read `delay` scans late, by Catmull-Rom interpolation.
+
+    A quadrupole sweeps the masses one after another, so on a steep flank the spectrum is tilted.
+    """
+    scans, ions = matrix.shape
+    taps = np.zeros((5, ions), np.float32)
+    for ion in range(ions):
+        for tap in range(5):
+            x = abs(tap - 2 + delay[ion])
+            if x < 1:
+                taps[tap, ion] = (1.5 * x - 2.5) * x * x + 1
+            elif x < 2:
+                taps[tap, ion] = ((-0.5 * x + 2.5) * x - 4) * x + 2
+    for scan in range(scans):
+        row = result[scan]
+        row[:] = 0
+        for tap in range(5):
+            source, weight = matrix[min(max(scan + tap - 2, 0), scans - 1)], taps[tap]
+            for ion in range(ions):
+                row[ion] += weight[ion] * source[ion]
+        for ion in range(ions):
+            row[ion] = max(row[ion], np.float32(0))

@@ -1,0 +1,73 @@
+"""The mass axis: whole masses, or ion traces a few ppm wide."""
+
+import numpy as np
+
+from gcstore.model import Floats, Integers, Run
+from gcstore.signal.centroid import centroided
+
+NOMINAL_SHIFT = 0.3  # a whole mass spans −0.3 to +0.7, as organic ions weigh a little over it
+_STEADY_PPM = 15.0
+
+
+def nominal(mz: Floats) -> Floats:
+    return np.floor(mz + NOMINAL_SHIFT)
+
+
+def looks_accurate(run: Run) -> bool:
+    """Tell whether strong ions keep their m/z to a few ppm from scan to scan.
+
+    Quadrupoles write many decimals too, but theirs either wander by hundreds of ppm or repeat
+    exactly, as in selected-ion runs.
+    """
+    scans = centroided(run).scans
+    strongest = np.argsort(np.bincount(scans.owners(), scans.intensity, len(scans))[:-1], kind="stable")[-40:]
+    moves = [np.empty(0)]
+    for scan in strongest:
+        (mz, intensity), (following, signal) = scans[scan], scans[scan + 1]
+        following = following[signal > 0]
+        if len(following):
+            tops = mz[np.argsort(intensity, kind="stable")[-8:]]
+            tops = tops[tops > 0]
+            distance = np.abs(tops[:, None] - following).min(axis=1)
+            moves.append((1e6 * distance / tops)[distance < 0.5])
+    ppm = np.concatenate(moves)
+    if len(ppm) < 5 or np.mean(ppm > 0) < 0.1:
+        return False
+    return bool(np.percentile(ppm, 70) < _STEADY_PPM and np.median(ppm[ppm > 0]) < _STEADY_PPM)
+
+
+def trace_ions(mz: Floats, ppm: float) -> tuple[Floats, Integers]:
+    """Group accurate masses into ion traces; return their m/z and each point's trace, or −1.
+
+    Masses are split wherever they leave a gap of half the tolerance. A group that is still wider
+    than three tolerances is cut where its points are thinnest. Under three points are no trace.
+    """
+    order = np.argsort(mz, kind="stable")
+    position = np.log(np.maximum(mz[order], 1e-3)) * 1e6 / ppm
+    starts = np.diff(position, prepend=-np.inf) > 0.5
+    bounds = np.append(np.flatnonzero(starts), len(mz))
+    wide = position[bounds[1:] - 1] - position[bounds[:-1]] > 3
+    pending = list(zip(bounds[:-1][wide], bounds[1:][wide], strict=True))
+    while pending:
+        first, end = pending.pop()
+        group = position[first:end]
+        if group[-1] - group[0] > 3:
+            places = np.arange(group[0] + 1, group[-1] - 1, 0.125)
+            crowd = np.searchsorted(group, places + 0.25) - np.searchsorted(group, places - 0.25)
+            cut = first + np.searchsorted(group, places[crowd.argmin()])
+            starts[cut] = True
+            pending += [(first, cut), (cut, end)]
+    group_of = np.cumsum(starts) - 1
+    sizes = np.bincount(group_of)
+    kept = sizes >= 3
+    trace = np.empty(len(mz), np.int64)
+    trace[order] = np.where(kept, np.cumsum(kept) - 1, -1)[group_of]
+    return (np.bincount(group_of, mz[order]) / sizes)[kept], trace
+
+
+def nearest_ion(axis: Floats, mz: Floats, ppm: float) -> Integers:
+    """Return the place of each m/z on an ascending axis, or −1 where none is within `ppm`."""
+    if not len(axis):
+        return np.full(len(mz), -1)
+    place = np.searchsorted((axis[1:] + axis[:-1]) / 2, mz)
+    return np.where(np.abs(axis[place] - mz) <= ppm * 1e-6 * mz, place, -1)

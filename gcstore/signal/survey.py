@@ -1,0 +1,155 @@
+"""What a run tells about its instrument: peak width, noise, ceiling, scan skew and selected ions."""
+
+import numpy as np
+
+from gcstore.kernel import kernel
+from gcstore.model import Floats, Integers, Singles, Spectra
+
+_AGILENT_CEILING = 8_388_096.0
+_DEFAULT_WIDTH = 6.0  # scans, for a run without one clear peak
+_MOST_SELECTED_IONS = 100
+
+
+def ceiling_of(matrix: Singles, intensity: Floats) -> float:
+    """Return the intensity at which the detector clips, or infinity if no peak has a flat top."""
+    top = float(intensity.max(initial=0))
+    if _AGILENT_CEILING <= top <= 2**23:
+        return _AGILENT_CEILING
+    if np.count_nonzero(intensity == top) < 3:
+        return np.inf
+    at_top = matrix >= np.float32(top)
+    flat = at_top[:-2] & at_top[1:-1] & at_top[2:]
+    # A constant trace is not a clipped peak.
+    return top if (flat.any(axis=0) & (matrix.min(axis=0, initial=top) < top / 2)).any() else np.inf
+
+
+def selects_ions(scans: Spectra) -> bool:
+    """Tell whether the instrument watched short, fixed lists of ions (SIM) instead of scanning."""
+    counts = np.diff(scans.offsets)
+    if not len(counts) or counts.max() > _MOST_SELECTED_IONS or np.mean(counts == 0) > 0.02:
+        return False
+    lists = np.bincount(scans.owners(), np.sqrt(np.abs(scans.mz)), len(scans))
+    return bool(np.mean(lists[1:] != lists[:-1]) < 0.03) if len(lists) > 1 else False
+
+
+def clear_peaks(matrix: Singles, floor: float) -> tuple[Integers, Integers, Floats]:
+    """Return the scan, ion and width at half height (in scans) of the run's plainest peaks."""
+    sampled = np.sort(matrix[:: max(1, len(matrix) // 64)], axis=0)
+    background = sampled[len(sampled) // 3]
+    ion, prominence = base_ions(matrix, background, 1 / np.sqrt(background + np.float32(floor)))
+    rising = np.diff(prominence, prepend=np.inf) > 0
+    tops = np.flatnonzero(rising[:-1] & ~rising[1:])
+    tops = tops[np.argsort(-prominence[tops], kind="stable")]
+    widths = half_height_widths(matrix, background, tops, ion[tops], 10 * floor)
+    clear = np.flatnonzero(widths)[:40]
+    return tops[clear], ion[tops[clear]], widths[clear]
+
+
+def usual_width(widths: Floats) -> float:
+    """Lean to the narrow side: overlap and overload only ever widen a peak."""
+    return float(np.percentile(widths, 40)) if len(widths) else _DEFAULT_WIDTH
+
+
+@kernel
+def base_ions(matrix: Singles, background: Singles, scale: Singles) -> tuple[Integers, Floats]:
+    """Return, for each scan, the ion that stands highest over its background, and how high."""
+    best, prominence = np.zeros(len(matrix), np.int64), np.zeros(len(matrix))
+    for scan in range(len(matrix)):
+        row, top = matrix[scan], np.float32(0)
+        for ion in range(len(row)):
+            value = (row[ion] - background[ion]) * scale[ion]
+            if value > top:
+                top, best[scan] = value, ion
+        prominence[scan] = top
+    return best, prominence
+
+
+@kernel
+def half_height_widths(
+    matrix: Singles, background: Singles, tops: Integers, ions: Integers, least: float
+) -> Floats:
+    """Return each top's width in scans, or 0 unless it is a smooth peak that stands alone."""
+    widths = np.zeros(len(tops))
+    taken = np.zeros(len(matrix), np.bool_)
+    for index in range(len(tops)):
+        apex, trace, level = tops[index], matrix[:, ions[index]], background[ions[index]]
+        height = trace[apex] - level
+        if taken[apex] or height < least:
+            continue
+        half, width, travel, reach = level + height / 2, 0.0, 0.0, 0
+        for step in (-1, 1):
+            scan = apex
+            while 0 <= scan + step < len(trace) and half < trace[scan + step] <= trace[apex]:
+                travel += abs(trace[scan + step] - trace[scan])
+                scan += step
+                taken[scan] = True
+            if not 0 <= scan + step < len(trace) or trace[scan + step] > half or trace[scan + step] == 0:
+                width = -np.inf
+            else:
+                width += abs(scan - apex) + (trace[scan] - half) / (trace[scan] - trace[scan + step])
+                reach += abs(scan - apex)
+        if reach > 0 and width > 1.5 and travel < height * (1.2 + 0.05 * reach):
+            widths[index] = width
+    return widths
+
+
+def counting_noise(matrix: Singles, floor: float) -> float:
+    """Return the variance per unit of intensity, from the roughness of weak stretches of signal."""
+    for ceiling in (100 * floor, np.inf):
+        ratios = roughness(matrix, max(1, matrix.size // 400_000), 3 * floor, ceiling)
+        if len(ratios) >= 30:
+            return float(np.median(ratios)) / 0.455  # the median of χ² with one degree of freedom
+    return 0.0
+
+
+@kernel
+def roughness(matrix: Singles, stride: int, lowest: float, highest: float) -> Floats:
+    """Return (fourth difference)² / 70 / intensity, which a smooth peak hardly raises."""
+    scans, ions = matrix.shape
+    ratios = np.empty((scans // stride + 1) * ions)
+    count = 0
+    for scan in range(2, scans - 2, stride):
+        for ion in range(ions):
+            c = matrix[scan, ion]
+            if c > 0:
+                a, b, d, e = (
+                    matrix[scan - 2, ion],
+                    matrix[scan - 1, ion],
+                    matrix[scan + 1, ion],
+                    matrix[scan + 2, ion],
+                )
+                mean = (a + e + 4 * (b + d) + 6 * c) / 16
+                if lowest <= mean <= highest and min(a, b, d, e) > 0:
+                    ratios[count] = (a + e - 4 * (b + d) + 6 * c) ** 2 / 70 / mean
+                    count += 1
+    return ratios[:count]
+
+
+def scan_skew(
+    matrix: Singles, mz: Floats, apexes: Integers, ions: Integers, width: float, floor: float
+) -> float:
+    """Return how many scans later an ion is read for each unit of m/z; 0 if the peaks disagree."""
+    reach = max(1, round(width / 2))
+    lags = np.arange(-reach, reach + 1)
+    slopes, weights = [], []
+    for apex, ion in zip(apexes[:15], ions[:15], strict=True):
+        if not reach <= apex < len(matrix) - reach:
+            continue
+        window = matrix[apex + lags]
+        strong = np.flatnonzero((window.min(axis=0) > 0) & (window[reach] > 20 * floor))
+        window = window[:, strong] / window[:, strong].sum(axis=0)
+        model = matrix[apex + lags, ion] / matrix[apex + lags, ion].sum()
+        alike = np.abs(window - model[:, None]).sum(axis=0) < 0.3
+        lever = lags @ np.gradient(model)
+        if alike.sum() >= 6 and lever < 0:
+            # Reading an ion late makes its peak look early.
+            mass, delay = mz[strong[alike]], (lags @ window[:, alike]) / lever
+            half = len(mass) // 2
+            slopes.append(np.median((delay[-half:] - delay[:half]) / (mass[-half:] - mass[:half])))
+            weights.append(half * np.ptp(mass))
+    if not slopes:
+        return 0.0
+    order = np.argsort(slopes, kind="stable")
+    share = np.cumsum(np.array(weights)[order]) / sum(weights)
+    low, middle, high = np.array(slopes)[order][np.searchsorted(share, (0.25, 0.5, 0.75))]
+    return float(middle) if low * high > 0 and 0.15 < abs(middle) * np.ptp(mz) < 2 else 0.0
