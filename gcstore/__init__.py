@@ -1,1 +1,31 @@
-"""GC-MS runs in, an abundance matrix out."""
+"""GC-MS metabolomics on DuckDB and Parquet."""
+
+import os
+from typing import TYPE_CHECKING, Any
+
+from gcstore.errors import GcstoreError
+
+if TYPE_CHECKING:
+    from gcstore.study import Study
+
+__version__ = "0.1.0"
+__all__ = ["GcstoreError", "Study", "open"]
+
+
+def open(path: str | os.PathLike[str], *, create: bool = False, analysis: str = "main") -> "Study":
+    """Open the study in a folder; with `create`, start one if there is none.
+
+    `analysis` names the set of results to read and work on.
+    """
+    from gcstore.study import Study
+
+    return Study(path, create=create, analysis=analysis)
+
+
+def __getattr__(name: str) -> Any:
+    # Loaded on request, so that `gcstore --help` imports no heavy library.
+    if name == "Study":
+        from gcstore.study import Study
+
+        return Study
+    raise AttributeError(f"module 'gcstore' has no attribute {name!r}")

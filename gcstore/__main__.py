@@ -1,0 +1,3 @@
+from gcstore.commands import main
+
+main()

@@ -1,0 +1,86 @@
+"""The click face. Every command of every module here is part of `gcstore`.
+
+A module imports heavy libraries only inside its commands, so that --help stays quick.
+"""
+
+import importlib
+import logging
+import os
+import pkgutil
+import sys
+from typing import Any
+
+import click
+
+from gcstore import __version__
+from gcstore.errors import GcstoreError
+
+INTERRUPTED = 130
+
+
+class _Commands(click.Group):
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            return super().invoke(context)
+        except GcstoreError as error:
+            raise click.ClickException(str(error)) from error
+        except BrokenPipeError:
+            raise
+        except OSError as error:
+            raise click.ClickException(str(error)) from error
+        except MemoryError as error:
+            raise click.ClickException("Out of memory. Run the same command with fewer --jobs.") from error
+        except KeyboardInterrupt:
+            click.echo("Stopped. What was committed is kept; the same command resumes.", err=True)
+            context.exit(INTERRUPTED)
+
+
+class _ToStderr(logging.Handler):
+    """Looks up stderr for each line, as a progress bar puts its own in place."""
+
+    def emit(self, record: logging.LogRecord) -> None:
+        prefix = f"{record.levelname.capitalize()}: " if record.levelno >= logging.WARNING else ""
+        print(prefix + record.getMessage(), file=sys.stderr, flush=True)
+
+
+@click.group(
+    cls=_Commands, context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100}
+)
+@click.version_option(__version__, prog_name="gcstore")
+@click.option("--quiet", "-q", is_flag=True, help="Report only warnings and errors.")
+@click.pass_context
+def cli(context: click.Context, quiet: bool) -> None:
+    """Turn GC-MS runs into a table of compounds by samples that you can query.
+
+    Try `gcstore demo`, then `gcstore run STUDY RUNS --samples SHEET`.
+    """
+    log, handler = logging.getLogger("gcstore"), _ToStderr()
+    level = log.level
+    log.addHandler(handler)
+    log.setLevel(logging.WARNING if quiet else logging.INFO)
+    context.call_on_close(lambda: log.removeHandler(handler))
+    context.call_on_close(lambda: log.setLevel(level))
+
+
+def _register_commands() -> None:
+    for found in pkgutil.iter_modules(__path__):
+        module = importlib.import_module(f"{__name__}.{found.name}")
+        commands = [value for value in vars(module).values() if isinstance(value, click.Command)]
+        nested = [
+            sub for group in commands if isinstance(group, click.Group) for sub in group.commands.values()
+        ]
+        for command in commands:
+            if command not in nested:
+                cli.add_command(command)
+
+
+_register_commands()
+
+
+def main() -> None:
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads only costs time
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(encoding="utf-8", errors="backslashreplace")
+    # Inputs are expanded by the readers; on Windows click would expand the * of a query too.
+    cli(prog_name="gcstore", windows_expand_args=False)

@@ -1,0 +1,69 @@
+"""Arguments and options that commands share."""
+
+from collections.abc import Callable
+from functools import wraps
+from pathlib import Path
+from typing import Any
+
+import click
+
+import gcstore
+
+Command = Callable[..., None]
+
+FILE = click.Path(dir_okay=False, path_type=Path)
+
+sheet_option = click.option("--samples", metavar="SHEET", type=FILE, help="A sample sheet: CSV, TSV or xlsx.")
+realign_option = click.option(
+    "--realign", is_flag=True, help="Align all samples afresh. Features that persist keep their ids."
+)
+
+
+def study_argument(
+    command: Command, *, creates: Callable[[dict[str, Any]], bool] = lambda _: False
+) -> Command:
+    """Add STUDY and --analysis, and hand the command the open study as its first argument."""
+
+    @click.argument("study", type=click.Path(path_type=Path))
+    @wraps(command)
+    def opening(study: Path, analysis: str, **arguments: Any) -> None:
+        command(gcstore.open(study, create=creates(arguments), analysis=analysis), **arguments)
+
+    return click.option(
+        "--analysis", default="main", metavar="NAME", help="The analysis to use; main by default."
+    )(opening)
+
+
+def new_or_old_study_argument(command: Command) -> Command:
+    """Like `study_argument`, starting the study if there are `inputs` to put in it."""
+    return study_argument(command, creates=lambda arguments: bool(arguments["inputs"]))
+
+
+def step_options(command: Command) -> Command:
+    """Add --config, --set, --jobs and --scheduler, as the keyword arguments that a step of Study takes."""
+    options = [
+        click.option("--config", type=FILE, help="A TOML file of settings. The study remembers them."),
+        click.option(
+            "--set",
+            "settings",
+            multiple=True,
+            metavar="SECTION.KEY=VALUE",
+            callback=_parse_settings,
+            help="Change one setting; the value auto restores its default.",
+        ),
+        click.option(
+            "--jobs", "-j", type=click.IntRange(min=1), help="Threads to use; every core by default."
+        ),
+        click.option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster."),
+    ]
+    for option in reversed(options):
+        command = option(command)
+    return command
+
+
+def _parse_settings(
+    _context: click.Context, _option: click.Parameter, texts: tuple[str, ...]
+) -> dict[str, Any]:
+    from gcstore.settings.loader import parse_assignment
+
+    return dict(map(parse_assignment, texts))

@@ -1,0 +1,1 @@
+"""The steps. Each finds what is stale, computes outside the database, and commits."""

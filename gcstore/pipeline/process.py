@@ -1,0 +1,34 @@
+"""The steps in order."""
+
+from typing import Literal
+
+from gcstore.errors import GcstoreError
+from gcstore.pipeline.align import align
+from gcstore.pipeline.detect import detect
+from gcstore.pipeline.job import Job, listed
+from gcstore.pipeline.plan import make_plan
+from gcstore.pipeline.quantify import quantify
+
+LastStep = Literal["detect", "align", "quantify"]
+
+
+def process(job: Job, until: LastStep = "quantify", *, realign: bool = False) -> None:
+    """Do whatever is stale, up to and including one step."""
+    detect(job, realign=realign)
+    if until != "detect":
+        align(job, realign=realign)
+    if until == "quantify":
+        quantify(job)
+
+
+def require_all_processed(job: Job) -> None:
+    """Raise for the samples that processing had to pass over; call it once the others are done."""
+    plan = make_plan(job.store, job.settings)
+    if plan.misfits:
+        raise GcstoreError(
+            f"Not processed: {listed(sample.name for sample in plan.misfits)}. The analysis was aligned at "
+            "accurate mass, and these have only nominal mass. Leave them out with `gcstore exclude`, "
+            "or treat every sample as nominal with `gcstore run STUDY --realign`."
+        )
+    if not plan.samples:
+        raise GcstoreError("The study has no samples to process. Add some with `gcstore add STUDY RUNS`.")

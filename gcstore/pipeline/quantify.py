@@ -1,0 +1,69 @@
+"""The quantify step: choose quant ions where needed, then measure the cells that are missing."""
+
+import logging
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from gcstore.model import Cells, FeatureSet, Integers, Placement
+from gcstore.pipeline.job import Job, commit_batches, counted
+from gcstore.pipeline.plan import Plan, make_plan
+from gcstore.settings import Settings
+from gcstore.settings.loader import to_json
+from gcstore.store import alignments
+from gcstore.store.analyses import clear
+from gcstore.store.results import save_cells
+from gcstore.store.samples import StoredSample
+from gcstore.store.steps import Step
+
+log = logging.getLogger("gcstore")
+
+
+def quantify(job: Job) -> None:
+    plan = make_plan(job.store, job.settings)
+    if not (samples := plan.to_measure()):
+        return
+    step = Step(job.analysis, "quantify", to_json(job.settings, "quantify"))
+    ids, features = _with_ions(job, plan, step)
+    if plan.ions_are_stale():
+        samples = [replace(sample, measured=None) for sample in samples]
+    with job.store.read() as connection:
+        placements = alignments.load_placements(connection, job.analysis, [s.sample_id for s in samples])
+
+    tasks = [(sample, placements[sample.sample_id]) for sample in samples]
+    results = job.mapper(partial(_measure, features, job.settings), tasks, "quantifying")
+    for batch in commit_batches(zip(samples, results, strict=True)):
+        with job.store.write() as connection:
+            save_cells(connection, job.analysis, ids, batch)
+            step.record(connection, (s.sample_id for s, _ in batch), (s.key for s, _ in batch))
+    log.info("Quantified %s.", counted(len(samples), "sample"))
+
+
+def _with_ions(job: Job, plan: Plan, step: Step) -> tuple[Integers, FeatureSet]:
+    """Other quant ions and the loss of the cells that used the old ones are one commit."""
+    from gcstore.quantify import choose_ions
+
+    assert plan.alignment is not None
+    with job.store.read() as connection:
+        ids, features = alignments.load_features(connection, job.analysis)
+    if plan.ions_are_stale():
+        features = replace(features, quant_mz=np.full(len(ids), np.nan))
+    elif plan.alignment.ion_settings and not np.isnan(features.quant_mz).any():
+        return ids, features
+    features = choose_ions(features, job.settings)
+    record = replace(plan.alignment, ion_settings=to_json(job.settings, "quantify"))
+    with job.store.write() as connection:
+        if plan.ions_are_stale():
+            clear(connection, job.analysis, "cells", "measurements")
+        alignments.save_features(connection, job.analysis, ids, features)
+        alignments.save_alignment(connection, job.analysis, record)
+        step.record(connection)
+    return ids, features
+
+
+def _measure(features: FeatureSet, settings: Settings, task: tuple[StoredSample, Placement]) -> Cells:
+    from gcstore.quantify import measure
+
+    sample, placement = task
+    return measure(sample, features, placement, settings)

@@ -1,0 +1,120 @@
+"""Settings from TOML files, `section.key=value` pairs and the JSON that a study keeps."""
+
+import codecs
+import difflib
+import math
+import tomllib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import msgspec
+
+from gcstore.errors import GcstoreError, InputError
+from gcstore.settings import Settings
+
+# TOML has no null, so these words hand a setting back to its default.
+_DEFAULT_WORDS = ("auto", "default", "none")
+
+
+def to_json(settings: Settings, *sections: str) -> str:
+    """Write some sections, or all, with every value spelled out."""
+    values = msgspec.to_builtins(settings)
+    return msgspec.json.encode({name: values[name] for name in sections or values}).decode()
+
+
+def from_json(text: str) -> Settings:
+    try:
+        return msgspec.json.decode(text, type=Settings)
+    except msgspec.DecodeError as error:
+        raise GcstoreError(
+            f"The study holds settings that this version does not know ({error}). Upgrade gcstore."
+        ) from error
+
+
+def same(recorded: str, settings: Settings, *sections: str) -> bool:
+    """Compare by value, so that a setting added by a later version makes no result stale."""
+    before = from_json(recorded)
+    return all(getattr(before, name) == getattr(settings, name) for name in sections)
+
+
+def read_config(path: Path) -> dict[str, Any]:
+    try:
+        content = path.read_bytes()
+    except OSError as error:
+        raise InputError(path, f"cannot be read: {error.strerror}") from error
+    wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    # Names and values are ASCII, so only a comment can be in a legacy encoding.
+    text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    try:
+        return tomllib.loads("\n".join(text.splitlines()))
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(path, f"is not valid TOML: {error}") from error
+
+
+def parse_assignment(text: str) -> tuple[str, Any]:
+    """Split `section.key=value`. The value is read as TOML, or else as a bare word."""
+    name, equals, value = (part.strip() for part in text.partition("="))
+    if not equals:
+        raise GcstoreError(f"'{text}' is not a setting. Write section.key=value, such as align.gap=0.25.")
+    try:
+        return name, tomllib.loads(f"value = {value}")["value"]
+    except tomllib.TOMLDecodeError:
+        return name, value
+
+
+def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:
+    """Apply changes given as `{"align.gap": 0.2}` or `{"align": {"gap": 0.2}}`."""
+    values, defaults = msgspec.to_builtins(settings), msgspec.to_builtins(Settings())
+    known = [f"{section}.{key}" for section, keys in defaults.items() for key in keys]
+    for name, value in _flattened(changes):
+        if name not in known:
+            raise GcstoreError(f"There is no setting {name}. {_suggestion(name, known)}")
+        if isinstance(value, float) and not math.isfinite(value):
+            raise GcstoreError(f"{name} cannot be {value}: give a finite number.")
+        section, key = name.split(".")
+        try:
+            values[section][key] = _checked(section, key, value)
+        except msgspec.ValidationError as error:
+            if value is not None and str(value).lower() not in _DEFAULT_WORDS:
+                raise GcstoreError(f"{name} cannot be {value!r}: {_fault(section, key, error)}.") from error
+            values[section][key] = defaults[section][key]
+    try:
+        return msgspec.convert(values, Settings)
+    except msgspec.ValidationError as error:
+        raise GcstoreError(f"These settings do not go together: {error}.") from error
+
+
+def _flattened(changes: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    for name, value in changes.items():
+        if isinstance(value, Mapping):
+            yield from ((f"{name}.{key}", inner) for key, inner in value.items())
+        else:
+            yield name, value
+
+
+def _field_type(section: str, key: str) -> Any:
+    fields = msgspec.structs.fields(getattr(Settings(), section))
+    return next(field.type for field in fields if field.encode_name == key)
+
+
+def _checked(section: str, key: str, value: Any) -> Any:
+    plain = value.tolist() if hasattr(value, "tolist") else value  # numpy numbers
+    return msgspec.to_builtins(msgspec.convert(plain, _field_type(section, key), strict=False))
+
+
+def _fault(section: str, key: str, error: Exception) -> str:
+    if choices := msgspec.json.schema(_field_type(section, key)).get("enum"):
+        return f"choose from {', '.join(map(str, choices))}"
+    return str(error).replace("`", "").replace("Expected", "expected")
+
+
+def _suggestion(name: str, known: list[str]) -> str:
+    nearest = [full for full in known if full.endswith(f".{name}")] or difflib.get_close_matches(name, known)
+    return f"Did you mean {nearest[0]}?" if nearest else f"The settings are {', '.join(known)}."
+
+
+def differences(before: Settings, after: Settings) -> dict[str, Any]:
+    """Return the values of `after` that are not those of `before`, by their dotted names."""
+    earlier = dict(_flattened(msgspec.to_builtins(before)))
+    return {name: value for name, value in _flattened(msgspec.to_builtins(after)) if value != earlier[name]}

@@ -1,0 +1,1 @@
+"""The study on disk: the only code that knows DuckDB and Parquet."""

@@ -1,0 +1,135 @@
+"""Brief, sandboxed connections to a project file.
+
+One process with a DuckDB file open locks out every writer, so nothing keeps a connection between
+calls, and whoever finds the file busy waits.
+"""
+
+import logging
+import re
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pyarrow as pa
+
+from gcstore.errors import GcstoreError
+from gcstore.store.files import DATA_FOLDERS
+
+Connection = duckdb.DuckDBPyConnection
+
+log = logging.getLogger("gcstore")
+
+_BUSY = re.compile(r"conflicting lock|could not set lock|already open|used by another process", re.I)
+_PATIENCE = 3.0  # seconds of waiting before saying so
+_PAUSE = 0.02
+_CONFIG: dict[str, Any] = {
+    "autoinstall_known_extensions": False,
+    "autoload_known_extensions": False,
+    "python_enable_replacements": False,
+}
+
+
+def literal(text: object) -> str:
+    return "'" + str(text).replace("'", "''") + "'"
+
+
+def identifier(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+def scalar(connection: Connection, query: str, *parameters: object) -> Any:
+    rows = connection.execute(query, parameters).fetchall()
+    return rows[0][0] if rows else None
+
+
+def arrow(connection: Connection, query: str, *parameters: object) -> pa.Table:
+    return connection.sql(query, params=parameters).to_arrow_table()
+
+
+def records(connection: Connection, query: str, *parameters: object) -> list[dict[str, Any]]:
+    result = connection.execute(query, parameters)
+    names = [column[0] for column in result.description]
+    return [dict(zip(names, row, strict=True)) for row in result.fetchall()]
+
+
+@contextmanager
+def registered(connection: Connection, rows: pa.Table | Mapping[str, Any]) -> Iterator[None]:
+    """Show Arrow columns to SQL as the table `incoming`."""
+    connection.register("incoming", rows if isinstance(rows, pa.Table) else pa.table(rows))
+    yield
+    connection.unregister("incoming")
+
+
+def insert(connection: Connection, table: str, rows: pa.Table | Mapping[str, Any], **shared: object) -> None:
+    """Append columns to a table of the store by name, with some values that every row shares."""
+    constants = "".join(f", ? AS {identifier(name)}" for name in shared)
+    with registered(connection, rows):
+        connection.execute(
+            f"INSERT INTO store.{identifier(table)} BY NAME SELECT *{constants} FROM incoming",
+            list(shared.values()),
+        )
+
+
+@contextmanager
+def connect(project: Path, folder: Path, *, write: bool, spill: Path | None = None) -> Iterator[Connection]:
+    """Open `project` so that SQL can reach the data files of `folder`, `spill`, and nothing else."""
+    # One thread commits: the workers have the cores.
+    config = _CONFIG | {"temp_directory": str(spill or "")} | ({"threads": 1} if write else {})
+    connection = duckdb.connect(config=config)
+    try:
+        _attach(connection, project, write)
+        allowed = ", ".join(literal(f"{(folder / name).as_posix()}/") for name in DATA_FOLDERS)
+        connection.execute(
+            f"""USE project;
+            SET enable_progress_bar = false;
+            SET VARIABLE study_folder = {literal(_without_wildcards(folder.as_posix()) + "/")};
+            SET allowed_directories = [{allowed}];
+            SET enable_external_access = false;
+            SET lock_configuration = true"""
+        )
+        yield connection
+    finally:
+        connection.close()
+
+
+def _without_wildcards(path: str) -> str:
+    return re.sub(r"([*?\[])", r"[\1]", path)
+
+
+def _attach(connection: Connection, project: Path, write: bool) -> None:
+    mode = "STORAGE_VERSION 'v1.0.0'" if write else "READ_ONLY"
+    waiting = project.with_name("commit.waiting")
+    began, told = time.monotonic(), False
+    # Readers whose queries overlap would starve a commit, so they let a waiting one go first.
+    while not write and _is_fresh(waiting) and time.monotonic() - began < _PATIENCE:
+        time.sleep(_PAUSE)
+    try:
+        while True:
+            try:
+                connection.execute(f"ATTACH {literal(project)} AS project (TYPE duckdb, {mode})")
+                return
+            except duckdb.Error as error:
+                if not _BUSY.search(str(error)):
+                    raise GcstoreError(f"{project} cannot be opened: {error}") from error
+                if not told and time.monotonic() - began > _PATIENCE:
+                    told = True
+                    process = re.search(r"PID (\d+)", str(error))
+                    holder = f"process {process[1]}" if process else "another program"
+                    log.warning("Waiting for %s, which has %s open.", holder, project)
+            if write:
+                waiting.touch()
+            time.sleep(_PAUSE)
+    finally:
+        if write:
+            with suppress(OSError):
+                waiting.unlink()
+
+
+def _is_fresh(marker: Path) -> bool:
+    try:
+        return abs(time.time() - marker.stat().st_mtime) < _PATIENCE
+    except OSError:
+        return False

@@ -1,0 +1,108 @@
+"""The immutable files of a study: how they are named, written and checked."""
+
+import hashlib
+import os
+import re
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from gcstore.errors import GcstoreError
+
+DATA_FOLDERS = ("raw", "peaks")
+DATA_FILE = re.compile(r"(raw|peaks)/[0-9a-f]{64}\.parquet")
+PARTIAL_SUFFIX = ".partial"
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    """A row of `store.files`."""
+
+    file: str
+    sha256: str
+    bytes: int
+
+
+def digest(*parts: object) -> str:
+    """Hash the text of several values."""
+    return hashlib.sha256("\n".join(map(str, parts)).encode()).hexdigest()
+
+
+def file_key(file: str) -> int:
+    """Return the number that tells a file's rows from those of other files in a view."""
+    return int(file.partition("/")[2][:15], 16)
+
+
+def locate(folder: Path, file: str) -> Path:
+    """Resolve a path from the catalogue, which may have been written by anyone."""
+    if not DATA_FILE.fullmatch(file):
+        raise GcstoreError(f"The catalogue of {folder} names {file!r}, which is not a file of a study.")
+    return folder / file
+
+
+def hash_file(path: Path) -> str:
+    with path.open("rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
+def fault_of(folder: Path, stored: StoredFile) -> str | None:
+    """Say what is wrong with a committed file, if anything."""
+    try:
+        return None if hash_file(locate(folder, stored.file)) == stored.sha256 else "does not match its hash"
+    except FileNotFoundError:
+        return "is missing"
+    except OSError as error:
+        return f"cannot be read ({error.strerror})"
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield a temporary path that takes the place of `path` only if the block succeeds."""
+    partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+    try:
+        yield partial
+        with partial.open("r+b") as stream:
+            os.fsync(stream.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def sync_folder(folder: Path) -> None:
+    """Make renames last through a power cut, where the system lets a folder be synced."""
+    try:
+        handle = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(handle)
+        finally:
+            os.close(handle)
+    except OSError:
+        return
+
+
+def write_parquet(folder: Path, file: str, table: pa.Table, **layout: object) -> StoredFile:
+    sink = pa.BufferOutputStream()
+    pq.write_table(table, sink, compression="zstd", write_page_checksum=True, **layout)
+    content = sink.getvalue()
+    path = locate(folder, file)
+    path.parent.mkdir(exist_ok=True)
+    with replacing(path) as partial:
+        partial.write_bytes(content)
+    return StoredFile(file, hashlib.sha256(content).hexdigest(), len(content))
+
+
+def read_parquet(folder: Path, file: str, columns: list[str] | None = None) -> pa.Table:
+    """Read on the calling thread alone, checking each page so that damage is never taken for data."""
+    try:
+        content = pa.BufferReader(locate(folder, file).read_bytes())
+        return pq.ParquetFile(content, page_checksum_verification=True).read(columns, use_threads=False)
+    except (OSError, ValueError, pa.ArrowException) as error:
+        raise GcstoreError(
+            f"{folder / file} is missing or damaged. `gcstore verify` names its sample; "
+            "add that sample's original file again to repair it."
+        ) from error

@@ -1,0 +1,53 @@
+"""One writer at a time. The system releases the lock of a process that dies."""
+
+import logging
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import datetime
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from gcstore.errors import GcstoreError
+
+log = logging.getLogger("gcstore")
+
+
+@contextmanager
+def writer_lock(folder: Path, doing: str) -> Iterator[None]:
+    """Wait for the study's lock, saying who has it. A thread that holds it may take it again."""
+    note = folder / "writer.txt"
+    try:
+        lock = FileLock(folder / "writer.lock", is_singleton=True)
+        outermost = not lock.is_locked
+        try:
+            lock.acquire(timeout=0.2)
+        except Timeout:
+            log.warning("Waiting for %s, which is held by %s.", folder.name, _holder(note))
+            lock.acquire()
+    except OSError as error:
+        raise GcstoreError(
+            f"{folder} cannot be changed: {error.strerror}. Copy the study to a place you can write to."
+        ) from error
+    try:
+        if outermost:
+            since = f"{datetime.now():%Y-%m-%d %H:%M:%S}"
+            with suppress(OSError):  # a full disk must not stop the commands that free it
+                note.write_text(
+                    f"process {os.getpid()} on {platform.node()} ({doing}, since {since})", encoding="utf-8"
+                )
+        yield
+    finally:
+        if outermost:
+            with suppress(OSError):
+                note.unlink()
+        lock.release()
+
+
+def _holder(note: Path) -> str:
+    try:
+        return note.read_text(encoding="utf-8", errors="replace")[:200] or "another process"
+    except OSError:
+        return "another process"

@@ -1,0 +1,203 @@
+"""A study folder, opened on one of its analyses."""
+
+import logging
+import os
+import shutil
+import tempfile
+import threading
+import uuid
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
+from datetime import UTC, datetime
+from pathlib import Path
+
+import duckdb
+
+from gcstore.errors import GcstoreError
+from gcstore.settings import Settings
+from gcstore.settings.loader import to_json
+from gcstore.store import definitions, migrations
+from gcstore.store.connection import Connection, connect, literal, scalar
+from gcstore.store.files import DATA_FOLDERS, PARTIAL_SUFFIX, replacing, sync_folder
+from gcstore.store.lock import writer_lock
+
+MAIN = "main"
+PROJECT_FILE = "project.duckdb"
+
+log = logging.getLogger("gcstore")
+
+# File locks belong to a process, so its threads take turns at each study.
+_turns: dict[Path, threading.RLock] = {}
+
+
+def now() -> datetime:
+    return datetime.now(UTC).replace(tzinfo=None)
+
+
+class Store:
+    """Holds no connection and no lock between calls."""
+
+    def __init__(self, folder: Path, analysis: str = MAIN) -> None:
+        self.folder = folder.resolve()
+        self.analysis = analysis
+        self.project = self.folder / PROJECT_FILE
+        self._turn = _turns.setdefault(self.folder, threading.RLock())
+        self._reader: Connection | None = None
+        self._scratch: tempfile.TemporaryDirectory[str] | None = None
+
+    @classmethod
+    def open(cls, folder: Path, analysis: str = MAIN, *, create: bool = False) -> "Store":
+        store = cls(folder.parent if folder.name == PROJECT_FILE else folder, analysis)
+        if not store.project.is_file():
+            if not create:
+                raise GcstoreError(
+                    f"There is no study at {folder}. Start one with `gcstore run STUDY RUNS`, "
+                    "or in Python with create=True."
+                )
+            store._create()
+        with store._connect(write=False) as connection:
+            version = store._format(connection)
+        if version < migrations.latest_format():
+            store._upgrade()
+        return store
+
+    @contextmanager
+    def read(self) -> Iterator[Connection]:
+        """Yield a read-only connection whose views show this analysis. Keep the block short.
+
+        No commit can happen meanwhile, so all its queries see one state. Blocks may nest.
+        """
+        with self._turn:
+            if self._reader is not None:
+                yield self._reader
+                return
+            with self._connect(write=False) as connection:
+                self._format(connection)
+                self._check_analysis(connection)
+                if not definitions.are_current(connection):
+                    definitions.install_in_memory(connection)
+                self._reader = connection
+                try:
+                    yield connection
+                finally:
+                    self._reader = None
+
+    @contextmanager
+    def write(self) -> Iterator[Connection]:
+        """Yield a connection in a transaction that commits if the block succeeds."""
+        with self.hold("writing"), self._connect(write=True) as connection:
+            connection.begin()
+            self._format(connection)
+            yield connection
+            definitions.refresh(connection)
+            for name in DATA_FOLDERS:
+                sync_folder(self.folder / name)
+            connection.commit()
+
+    def hold(self, doing: str) -> AbstractContextManager[None]:
+        """Keep other writers out, from reading what is stale until the last commit."""
+        if self._scratch is not None:
+            raise GcstoreError(f"{self.folder} is read-only. Copy the study to a place you can write to.")
+        return writer_lock(self.folder, doing)
+
+    @contextmanager
+    def _connect(self, *, write: bool) -> Iterator[Connection]:
+        spill = Path(tempfile.gettempdir()) / f"gcstore-{uuid.uuid4().hex}"  # made only if needed
+        try:
+            with self._turn, connect(self.project, self.folder, write=write, spill=spill) as connection:
+                connection.execute(f"SET VARIABLE analysis = {literal(self.analysis)}")
+                yield connection
+        except duckdb.InterruptException as error:
+            raise KeyboardInterrupt from error
+        except RuntimeError as error:
+            if "interrupted" in str(error).lower():  # how DuckDB reports Ctrl-C
+                raise KeyboardInterrupt from error
+            raise
+        except (duckdb.OperationalError, duckdb.FatalException, duckdb.PermissionException) as error:
+            advice = (
+                "It keeps its last committed state; if the disk is full, free some space and try again."
+                if write
+                else "`gcstore verify` checks the study."
+            )
+            verb = "written" if write else "read"
+            raise GcstoreError(f"{self.folder} could not be {verb}: {error}\n{advice}") from error
+
+    def _format(self, connection: Connection) -> int:
+        try:
+            version = int(definitions.meta(connection, "format") or "")
+        except (duckdb.ProgrammingError, ValueError) as error:
+            raise GcstoreError(f"{self.project} is not the project file of a gcstore study.") from error
+        if version > migrations.latest_format():
+            raise GcstoreError(
+                f"{self.folder} is in format {version}, and this gcstore reads formats up to "
+                f"{migrations.latest_format()}. Upgrade it with `pip install --upgrade gcstore`."
+            )
+        return version
+
+    def _check_analysis(self, connection: Connection) -> None:
+        names = scalar(connection, "SELECT list(analysis ORDER BY analysis) FROM store.analyses") or []
+        if self.analysis not in names:
+            raise GcstoreError(
+                f"{self.folder.name} has no analysis '{self.analysis}'; it has {', '.join(names)}. "
+                "`gcstore run STUDY --analysis NAME` starts one."
+            )
+
+    def _create(self) -> None:
+        ours = (PROJECT_FILE, "writer.", ".")
+        if self.folder.is_file() or any(not entry.name.startswith(ours) for entry in self.folder.glob("*")):
+            raise GcstoreError(
+                f"{self.folder} exists and is not a study. Name a new folder first and the inputs "
+                "after it, as in `gcstore run rice.gcstore runs/`."
+            )
+        self.folder.mkdir(parents=True, exist_ok=True)
+        with self.hold("creating it"):
+            if self.project.exists():
+                return
+            with self.building() as connection:
+                migrations.migrate(connection, 0)
+                connection.execute(
+                    "INSERT INTO store.analyses (analysis, settings, created) VALUES (?, ?, ?)",
+                    [MAIN, to_json(Settings()), now()],
+                )
+
+    @contextmanager
+    def building(self) -> Iterator[Connection]:
+        """Yield a connection to an empty project file, which takes its place once it is whole."""
+        for leftover in self.folder.glob(f".*{PARTIAL_SUFFIX}*"):
+            leftover.unlink()
+        with replacing(self.project) as partial:
+            draft = Store(self.folder)
+            draft.project = partial
+            with draft._connect(write=True) as connection:
+                connection.begin()
+                yield connection
+                definitions.refresh(connection)
+                connection.commit()
+                connection.execute("CHECKPOINT project")
+        sync_folder(self.folder)
+
+    def _upgrade(self) -> None:
+        if not os.access(self.folder, os.W_OK):
+            self._scratch = tempfile.TemporaryDirectory(prefix="gcstore-")
+            for part in self.folder.glob(f"{PROJECT_FILE}*"):
+                shutil.copyfile(part, Path(self._scratch.name) / part.name)
+            self.project = Path(self._scratch.name) / PROJECT_FILE
+            self._migrate()
+            return
+        with self.hold("upgrading its format"):
+            with self._connect(write=True) as connection:
+                version = self._format(connection)
+                connection.execute("CHECKPOINT project")
+            if version < migrations.latest_format():
+                backup = self.folder / f"project.format{version}.backup.duckdb"
+                with replacing(backup) as partial:
+                    shutil.copyfile(self.project, partial)
+                self._migrate()
+                log.info("Upgraded the study's format; the old project file is kept as %s.", backup.name)
+
+    def _migrate(self) -> None:
+        with self._connect(write=True) as connection:
+            connection.begin()
+            migrations.migrate(connection, self._format(connection))
+            definitions.refresh(connection)
+            connection.commit()

@@ -1,0 +1,128 @@
+"""Users' queries, which can read the study and nothing more."""
+
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+import duckdb
+import numpy as np
+import polars as pl
+from polars.io.plugins import register_io_source
+
+from gcstore.errors import GcstoreError
+from gcstore.store.connection import Connection, identifier, scalar
+from gcstore.store.project import Store
+
+Parameters = Sequence[Any] | Mapping[str, Any] | None
+
+MATRIX_VALUES = ("area", "height", "rt", "status")
+
+_OPENINGS = {
+    "select",
+    "from",
+    "with",
+    "pivot",
+    "unpivot",
+    "values",
+    "table",
+    "describe",
+    "desc",
+    "summarize",
+    "show",
+}
+# These run text as SQL, or write files, from inside a SELECT.
+_SIDE_EFFECTS = re.compile(
+    r"query|json_execute_serialized_sql|enable_(logging|profiling)|\w+_(external_resource\w*|grammar_extension)"
+)
+_WORD = re.compile(rb'"([^"]*)"|(\w+|\S)')
+
+
+def run_query(store: Store, query: str, parameters: Parameters = None) -> pl.DataFrame:
+    with store.read() as connection:
+        try:
+            _require_reading(connection, query)
+            return _frame(connection, query, parameters)
+        except duckdb.PermissionException as error:
+            raise GcstoreError(f"A query can only read the study's own data. {error}") from error
+        except (duckdb.IOException, duckdb.InterruptException):
+            raise
+        except duckdb.Error as error:
+            raise GcstoreError(f"{error}\n`gcstore sql STUDY 'SHOW TABLES'` lists the views.") from error
+
+
+def _frame(connection: Connection, query: str, parameters: Parameters = None) -> pl.DataFrame:
+    return connection.sql(query, params=parameters).pl()
+
+
+def _require_reading(connection: Connection, query: str) -> None:
+    """The project file is open read-only, but COPY could still write over a Parquet file."""
+    if len(connection.extract_statements(query)) != 1:
+        raise GcstoreError("Give one query at a time.")
+    text = query.encode()
+    matches = (_WORD.match(text, start) for start, _ in duckdb.tokenize(query))
+    words = [(match[1] or match[2] or b"").decode(errors="replace").lower() for match in matches if match]
+    opening = next((word for word in words if word not in ("(", "explain", "analyze")), "")
+    writes = any(
+        (word == "(" and after == "copy" and "to" in words)
+        or (after == "(" and _SIDE_EFFECTS.fullmatch(word))
+        for word, after in pairwise(words)
+    )
+    nested = "with" in words and "copy" in words and "to" in words
+    if opening not in _OPENINGS or writes or nested:
+        raise GcstoreError(
+            "A query can only read the study. To keep a result, redirect `--format csv` to a file."
+        )
+
+
+def lazy_view(store: Store, view: str) -> pl.LazyFrame:
+    """Return a frame that opens the study only while it is collected, and filters inside DuckDB."""
+    with store.read() as connection:
+        views = scalar(
+            connection,
+            """SELECT list(view_name ORDER BY view_name) FROM duckdb_views()
+            WHERE database_name = current_database() AND schema_name = 'main' AND NOT internal""",
+        )
+        if view not in views:
+            raise GcstoreError(f"There is no view {view!r}. The views are {', '.join(views)}.")
+        schema = _frame(connection, f"FROM {identifier(view)} LIMIT 0").schema
+
+    def batches(
+        columns: list[str] | None, predicate: pl.Expr | None, limit: int | None, _size: int | None
+    ) -> Iterator[pl.DataFrame]:
+        with store.read() as connection:
+            frame = _read_filtered(connection, view, columns or list(schema), predicate, limit)
+        yield frame
+
+    return register_io_source(batches, schema=schema)
+
+
+def _read_filtered(
+    connection: Connection, view: str, columns: list[str], predicate: pl.Expr | None, limit: int | None
+) -> pl.DataFrame:
+    relation = connection.sql(f"FROM {identifier(view)}")
+    if limit is not None:
+        relation = relation.limit(limit)
+    frame = relation.pl(lazy=True)
+    return (frame if predicate is None else frame.filter(predicate)).select(columns).collect()
+
+
+def matrix(store: Store, value: str) -> pl.DataFrame:
+    """Return feature_id, then a column for each sample that has been quantified."""
+    if value not in MATRIX_VALUES:
+        raise GcstoreError(f"A matrix holds one of {', '.join(MATRIX_VALUES)}, not {value!r}.")
+    with store.read() as connection:
+        ids = _frame(connection, "SELECT feature_id FROM features ORDER BY feature_id").to_series()
+        names = dict(connection.execute("SELECT sample_id, sample FROM samples").fetchall())
+        cells = _frame(connection, f"SELECT feature_id, sample_id, {value} FROM abundances")
+    # Placing cells by number is far quicker than a pivot, and leaves sample names as they are.
+    sample_ids = cells["sample_id"].unique().sort().to_numpy()
+    places = np.full((len(sample_ids), len(ids)), len(cells), np.uint32)
+    columns = np.searchsorted(sample_ids, cells["sample_id"].to_numpy())
+    places[columns, np.searchsorted(ids.to_numpy(), cells["feature_id"].to_numpy())] = np.arange(len(cells))
+    values = cells[value].extend_constant(None, 1).rechunk().gather(places.ravel())
+    table = {"feature_id": ids}
+    for column, sample_id in enumerate(sample_ids):
+        name = names[sample_id]
+        table[f"{name} (sample)" if name in table else name] = values.slice(column * len(ids), len(ids))
+    return pl.DataFrame(table)

@@ -1,0 +1,55 @@
+"""What every part of `Study` builds on."""
+
+import os
+from collections.abc import Mapping
+from contextlib import AbstractContextManager
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
+
+from gcstore.store.project import MAIN, Store
+
+if TYPE_CHECKING:
+    from gcstore.pipeline.job import Job
+
+PathLike = str | os.PathLike[str]
+
+
+class StepOptions(TypedDict, total=False):
+    """The keyword arguments of every step, twins of --config, --set, --jobs and --scheduler."""
+
+    config: str | Path | None
+    settings: Mapping[str, Any] | None
+    jobs: int | None
+    scheduler: str | None
+
+
+class StudyBase:
+    def __init__(self, path: PathLike, *, create: bool = False, analysis: str = MAIN) -> None:
+        self._store = Store.open(Path(path).expanduser(), analysis, create=create)
+
+    @property
+    def path(self) -> Path:
+        """The study's folder."""
+        return self._store.folder
+
+    @property
+    def analysis(self) -> str:
+        """The name of the analysis that is read and worked on."""
+        return self._store.analysis
+
+    def close(self) -> None:
+        """Do nothing: a study holds no lock or connection between calls."""
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def __repr__(self) -> str:
+        return f"gcstore.open({str(self.path)!r}, analysis={self.analysis!r})"
+
+    def _job(self, doing: str, **options: Unpack[StepOptions]) -> AbstractContextManager["Job"]:
+        from gcstore.pipeline.job import start_job
+
+        return start_job(self._store, doing, **options)

@@ -1,0 +1,62 @@
+"""From files to a matrix."""
+
+import os
+from collections.abc import Iterable
+from pathlib import Path
+from typing import TYPE_CHECKING, Unpack
+
+from gcstore.study.base import PathLike, StepOptions, StudyBase
+
+if TYPE_CHECKING:
+    from gcstore.pipeline.add import Intake
+    from gcstore.pipeline.process import LastStep
+
+
+def as_paths(inputs: Iterable[PathLike | Iterable[PathLike]]) -> list[str]:
+    groups = ([given] if isinstance(given, str | os.PathLike) else given for given in inputs)
+    return [os.fspath(path) for group in groups for path in group]
+
+
+class Processing(StudyBase):
+    def add(
+        self,
+        *inputs: PathLike | Iterable[PathLike],
+        samples: PathLike | None = None,
+        **options: Unpack[StepOptions],
+    ) -> "Intake":
+        """Take in runs and peak lists from files, folders or globs, and apply a sample sheet.
+
+        A bad file is logged and listed in the result's `problems`, and the others go in. The result
+        also lists the samples `added`, `paired` with a second file, `unchanged` and `repaired`.
+        """
+        from gcstore.pipeline.add import add
+
+        with self._job("adding", **options) as job:
+            return add(job, as_paths(inputs), None if samples is None else Path(samples).expanduser())
+
+    def process(self, *, realign: bool = False, **options: Unpack[StepOptions]) -> None:
+        """Run every stale step. New samples join the stored features unless `realign` is set.
+
+        `settings={"align.gap": 0.25}` and `config="file.toml"` change settings, which the study
+        remembers. `jobs` is the number of threads, and `scheduler` the address of a Dask cluster.
+        """
+        self._process("quantify", realign, options)
+
+    def detect(self, **options: Unpack[StepOptions]) -> None:
+        """Find the components of each run that has no current peak list."""
+        self._process("detect", False, options)
+
+    def align(self, *, realign: bool = False, **options: Unpack[StepOptions]) -> None:
+        """Match peaks across runs, after any detection that is due."""
+        self._process("align", realign, options)
+
+    def quantify(self, **options: Unpack[StepOptions]) -> None:
+        """Measure the cells that are missing, after any detection and alignment that are due."""
+        self._process("quantify", False, options)
+
+    def _process(self, until: "LastStep", realign: bool, options: StepOptions) -> None:
+        from gcstore.pipeline.process import process, require_all_processed
+
+        with self._job("processing", **options) as job:
+            process(job, until, realign=realign)
+            require_all_processed(job)

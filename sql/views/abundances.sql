@@ -1,0 +1,32 @@
+CREATE OR REPLACE VIEW abundances AS
+SELECT
+    c.feature_id, c.sample_id, s.sample,
+    -- After a new detection, the old row numbers would point at other peaks.
+    CASE WHEN c.peak >= 0 AND m.peaks_sha256 = l.sha256 THEN c.peak + 1 END AS peak_id,
+    c.rt, c.area, c.height,
+    CASE c.status WHEN 0 THEN 'detected' WHEN 1 THEN 'backfilled' WHEN 2 THEN 'absent' ELSE 'unmeasured' END
+        AS status,
+    c.rt_start, c.rt_end, c.snr, c.similarity, c.rt_deviation, c.purity, c.saturated, c.suspect
+FROM store.cells AS c
+JOIN store.samples AS s USING (analysis, sample_id)
+JOIN store.measurements AS m USING (analysis, sample_id)
+JOIN store.peak_lists AS l USING (analysis, sample_id)
+WHERE c.analysis = current_analysis() AND NOT s.excluded;
+
+COMMENT ON VIEW abundances IS 'One row per feature and sample: the matrix in long form.';
+COMMENT ON COLUMN abundances.feature_id IS 'The feature, as in features.';
+COMMENT ON COLUMN abundances.sample_id IS 'The sample, as in samples.';
+COMMENT ON COLUMN abundances.sample IS 'Name of the sample.';
+COMMENT ON COLUMN abundances.peak_id IS 'The run''s matching row of peaks; NULL unless detected.';
+COMMENT ON COLUMN abundances.rt IS 'Apex as observed in this run, in seconds.';
+COMMENT ON COLUMN abundances.area IS 'Intensity × seconds on the feature''s quant ion; NULL if absent or unmeasured.';
+COMMENT ON COLUMN abundances.height IS 'Apex intensity of the quant ion.';
+COMMENT ON COLUMN abundances.status IS 'detected, backfilled, absent (looked for, not there) or unmeasured (no raw data covers it).';
+COMMENT ON COLUMN abundances.rt_start IS 'Start of integration, in seconds.';
+COMMENT ON COLUMN abundances.rt_end IS 'End of integration, in seconds.';
+COMMENT ON COLUMN abundances.snr IS 'Signal-to-noise ratio.';
+COMMENT ON COLUMN abundances.similarity IS 'Likeness of the spectrum to the feature''s, 0 to 1.';
+COMMENT ON COLUMN abundances.rt_deviation IS 'Observed minus expected apex, in seconds.';
+COMMENT ON COLUMN abundances.purity IS 'The feature''s share of the quant ion''s signal under the peak, 0 to 1.';
+COMMENT ON COLUMN abundances.saturated IS 'Whether some ion of the peak reaches the detector''s ceiling.';
+COMMENT ON COLUMN abundances.suspect IS 'Whether the matched peak lacks the quant ion.';

@@ -1,0 +1,38 @@
+CREATE OR REPLACE VIEW features AS
+WITH quality AS (
+    SELECT
+        c.feature_id,
+        avg((c.status = 0)::INTEGER) AS detection_rate,
+        median(c.snr) FILTER (c.status <= 1) AS snr,
+        median(c.similarity) FILTER (c.status <= 1) AS similarity,
+        median(c.purity) FILTER (c.status <= 1) AS purity,
+        bool_or(c.saturated) AS saturated
+    FROM store.cells AS c JOIN store.samples AS s USING (analysis, sample_id)
+    WHERE c.analysis = current_analysis() AND NOT s.excluded
+    GROUP BY c.feature_id
+)
+SELECT
+    f.feature_id, f.rt, NULL::DOUBLE AS ri, f.quant_mz, NULL::VARCHAR AS name,
+    q.detection_rate, q.snr, q.similarity, q.purity, f.rt_spread, q.saturated,
+    f.left_width + f.right_width AS width,
+    f.rt2, f.mz, f.intensity
+FROM store.features AS f LEFT JOIN quality AS q USING (feature_id)
+WHERE f.analysis = current_analysis()
+ORDER BY f.feature_id;
+
+COMMENT ON VIEW features IS 'One row per aligned compound.';
+COMMENT ON COLUMN features.feature_id IS 'Number of the feature; it stays as the study grows, and is never reused.';
+COMMENT ON COLUMN features.rt IS 'Apex on the study''s aligned time axis, in seconds.';
+COMMENT ON COLUMN features.ri IS 'Retention index; NULL without markers.';
+COMMENT ON COLUMN features.quant_mz IS 'The ion that areas are measured on, the same in every sample.';
+COMMENT ON COLUMN features.name IS 'Name of the compound; NULL if unknown.';
+COMMENT ON COLUMN features.detection_rate IS 'Share of the samples in which it was detected, not counting backfill.';
+COMMENT ON COLUMN features.snr IS 'Median signal-to-noise ratio of its cells.';
+COMMENT ON COLUMN features.similarity IS 'Median likeness of its cells to its spectrum, 0 to 1.';
+COMMENT ON COLUMN features.purity IS 'Median share of the quant ion''s signal that is its own, 0 to 1.';
+COMMENT ON COLUMN features.rt_spread IS 'Standard deviation of its drift-corrected apex times, in seconds.';
+COMMENT ON COLUMN features.saturated IS 'Whether some ion reaches the detector''s ceiling in some sample.';
+COMMENT ON COLUMN features.width IS 'Usual full width at half height, in seconds.';
+COMMENT ON COLUMN features.rt2 IS 'Second retention time of GC×GC, in seconds.';
+COMMENT ON COLUMN features.mz IS 'The ions of the consensus spectrum, ascending.';
+COMMENT ON COLUMN features.intensity IS 'Intensity of each of those ions; the base peak is 1000.';
