@@ -174,6 +174,7 @@ class FeatureSet(_SpectrumTable):
     left_width: Floats
     right_width: Floats
     tail: Floats  # of the trailing edge: 0 is Gaussian, 1 exponential
+    drag: Floats  # share of the height that trails off slowly
     quant_mz: Floats  # NaN until chosen
     ion_error: Floats  # standard error of each intensity
     ion_purity: Floats  # the feature's usual share of the ion's signal under its peak

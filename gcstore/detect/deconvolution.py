@@ -7,7 +7,7 @@ import numpy as np
 from gcstore.detect import fit
 from gcstore.detect.evidence import Evidence, prune, weigh_evidence
 from gcstore.detect.seeds import find_seeds, spaced_seeds, starting_widths
-from gcstore.detect.shape import APEX, LEFT, RIGHT, USUAL_TAIL
+from gcstore.detect.shape import APEX, LEFT, PARAMETERS, RIGHT, USUAL_TAIL
 from gcstore.model import Floats, Integers, Singles
 from gcstore.signal.traces import Traces
 
@@ -32,7 +32,9 @@ class Deconvolution:
         self.traces, self.least_snr = traces, least_snr
         rows, ions = traces.intensity.shape
         if known is None:
-            known = Known(np.empty((0, 4)), np.empty((0, 4)), *np.empty((2, 0, ions), np.float32))
+            known = Known(
+                np.empty((0, PARAMETERS)), np.empty((0, PARAMETERS)), *np.empty((2, 0, ions), np.float32)
+            )
         self.known_count = len(known.shape)
         self.parts = _no_components(ions, known)
         self.snr = np.empty(0)
@@ -47,7 +49,13 @@ class Deconvolution:
         baseline = np.zeros((len(knots), ions), np.float32)
         moved = np.zeros(rows + 1, np.int64)
         self.sheet = fit.Sheet(
-            traces.intensity.copy(), traces.weight, moved, knots, baseline, np.zeros_like(knots)
+            traces.intensity,
+            traces.intensity.copy(),
+            traces.weight,
+            moved,
+            knots,
+            baseline,
+            np.zeros_like(knots),
         )
         self._fit(np.arange(len(self.parts.alive)))
         self._prune()
@@ -86,8 +94,8 @@ class Deconvolution:
         widths = starting_widths(residual, rows, ions, width / 2)
         taken = np.concatenate((self.parts.shape[self.unknown(), APEX], self._rejected))
         accepted = spaced_seeds(rows, widths, taken, _RESOLUTION * width)
-        shape = np.column_stack((rows, widths, np.full(len(rows), USUAL_TAIL)))[accepted]
-        spread = np.tile([0.0, 0.2, 0.25, 0.15], (len(shape), 1))
+        shape = np.column_stack((rows, widths, np.tile([USUAL_TAIL, 0.0], (len(rows), 1))))[accepted]
+        spread = np.tile([0.0, 0.2, 0.25, 0.15, 0.05], (len(shape), 1))
         spread[:, APEX] = (shape[:, LEFT] + shape[:, RIGHT]) / 2
         return self._add(shape, spread)
 
@@ -147,9 +155,9 @@ def _no_components(ions: int, known: Known) -> fit.Components:
         window=np.empty((0, 2), np.int64),
         profile=np.empty((0, fit.RING), np.float32),
         spectrum=np.empty((0, ions), np.float32),
-        shape=np.empty((0, 4)),
-        expected=np.empty((0, 4)),
-        spread=np.empty((0, 4)),
+        shape=np.empty((0, PARAMETERS)),
+        expected=np.empty((0, PARAMETERS)),
+        spread=np.empty((0, PARAMETERS)),
         known=known.spectrum,
         known_error=known.error,
         amount=np.empty(0),

@@ -5,14 +5,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gcstore.detect.fit import RING, Components, Sheet, drop_component, project
+from gcstore.detect.fit import RING, Components, Sheet, drop_component, known_amount, project
 from gcstore.detect.shape import APEX
 from gcstore.kernel import kernel
 from gcstore.model import Floats, Integers, Singles
-from gcstore.signal.traces import MODEL_ERROR
+from gcstore.signal.noise import MODEL_ERROR
 
 LEAST_ION_SNR = 3.0
 _LEAST_PURITY = 0.2
+_ODD_ION_SNR = 4.5
 _CLOSE = 0.3  # a neighbour this high, against its own apex, may be the same compound
 
 
@@ -81,7 +82,62 @@ def weigh_evidence(sheet: Sheet, parts: Components, chosen: Integers, evidence: 
         for ion in range(len(pull)):
             left = max(information[ion] - lost[ion], np.float32(0.02) * information[ion])
             height[ion] = parts.spectrum[part, ion] + (pull[ion] - taken[ion]) / (left + tiny)
-            information[ion] = left / (np.float32(1) + left * (np.float32(MODEL_ERROR) * others[ion]) ** 2)
+            information[ion] = left
+        for other in range(len(parts.alive)):
+            if (
+                other != part
+                and parts.alive[other]
+                and parts.window[other, 0] <= apex < parts.window[other, 1]
+            ):
+                _remove_echo(
+                    height, information, parts.spectrum[other], parts.profile[other, apex % RING], unused
+                )
+        _discount_misfit(sheet, parts, part, information, unused)
+        for ion in range(len(pull)):
+            information[ion] /= (
+                np.float32(1) + information[ion] * (np.float32(MODEL_ERROR) * others[ion]) ** 2
+            )
+
+
+@kernel
+def _discount_misfit(
+    sheet: Sheet, parts: Components, part: int, information: Singles, misfit: Singles
+) -> None:
+    """Trust an ion less where the fit misses it by more than noise, as with a mass that drops out."""
+    misfit[:] = 0
+    total = np.float32(1e-30)
+    for row in range(parts.window[part, 0], parts.window[part, 1]):
+        residual, weight, value = sheet.residual[row], sheet.weight[row], parts.profile[part, row % RING]
+        total += value
+        for ion in range(len(misfit)):
+            misfit[ion] += value * weight[ion] * residual[ion] * residual[ion]
+    for ion in range(len(misfit)):
+        information[ion] /= max(misfit[ion] / total, np.float32(1))
+
+
+@kernel
+def _remove_echo(
+    height: Singles, information: Singles, neighbour: Singles, beneath: float, error: Singles
+) -> None:
+    """Take a larger neighbour's spectrum out of a component's.
+
+    A slight misfit of the neighbour's flank shows as a copy of its whole spectrum. That is told
+    from shared fragments by the many ions that lie exactly on the copy.
+    """
+    for ion in range(len(height)):
+        error[ion] = np.float32(0.05) * neighbour[ion]
+    echo = np.float32(known_amount(height, information, neighbour, error, 0.0, -1.0))
+    if abs(echo) > min(0.35 * beneath + 0.001, 0.06):
+        return
+    telling = matching = 0
+    for ion in range(len(height)):
+        precision = information[ion] / (1 + information[ion] * (echo * error[ion]) ** 2)
+        if (echo * neighbour[ion]) ** 2 * precision > 1:
+            telling += 1
+            matching += (height[ion] - echo * neighbour[ion]) ** 2 * precision < 4
+    if matching >= max(4, 0.4 * telling):
+        for ion in range(len(height)):
+            height[ion] -= echo * neighbour[ion]
 
 
 @kernel
@@ -114,12 +170,14 @@ def own_snr(parts: Components, part: int, evidence: Evidence) -> float:
                 share[other] += change
                 for ion in range(ions):
                     rest[ion] -= change * spectrum[ion]
+    # Under a much larger peak, one or two odd ions are more likely its artefacts than a compound.
+    most = _ODD_ION_SNR**2 if height.sum() < 0.15 * others.sum() else np.inf
     total = 0.0
     for ion in range(ions):
         snr2 = rest[ion] * rest[ion] * information[ion]
         pure = height[ion] > _LEAST_PURITY * (height[ion] + others[ion])
         if pure and rest[ion] > 0.5 * height[ion] > 0 and snr2 > LEAST_ION_SNR**2:
-            total += snr2
+            total += min(snr2, most)
     return math.sqrt(total)
 
 

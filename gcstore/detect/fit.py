@@ -22,6 +22,7 @@ _SETTLED = 4.0  # an update that gains less χ² than this wakes no neighbour
 class Sheet(NamedTuple):
     """The data being fitted. `moved` is the tick at which each row last changed, then the clock."""
 
+    intensity: Singles
     residual: Singles
     weight: Singles
     moved: Integers
@@ -137,11 +138,13 @@ def _update_spectrum(sheet: Sheet, parts: Components, part: int, work: Singles) 
         estimate[ion] = spectrum[ion] + estimate[ion] / (information[ion] + np.float32(1e-30))
     if part < len(parts.known):
         known, error = parts.known[part], parts.known_error[part]
-        parts.amount[part] = known_amount(estimate, information, known, error, parts.amount[part])
+        parts.amount[part] = known_amount(estimate, information, known, error, parts.amount[part], 0.0)
         amount = np.float32(parts.amount[part])
         for ion in range(len(spectrum)):
             trust = information[ion] * (amount * error[ion]) ** 2
             estimate[ion] = (trust * estimate[ion] + amount * known[ion]) / (trust + np.float32(1))
+    else:
+        _cap_heights(sheet, int(parts.shape[part, APEX] + 0.5), estimate)
     gain = clarity = np.float32(0)
     for ion in range(len(spectrum)):
         change[ion] = max(estimate[ion], np.float32(0)) - spectrum[ion]
@@ -154,8 +157,28 @@ def _update_spectrum(sheet: Sheet, parts: Components, part: int, work: Singles) 
 
 
 @kernel
+def _cap_heights(sheet: Sheet, apex: int, height: Singles) -> None:
+    """Bound heights that only a far flank supports, as where the apex is clipped or not recorded."""
+    intensity, weight = sheet.intensity[apex], sheet.weight[apex]
+    largest = np.float32(0)
+    for ion in range(len(height)):
+        if weight[ion] > 0:
+            height[ion] = min(
+                height[ion], np.float32(1.5) * intensity[ion] + np.float32(3) / np.sqrt(weight[ion])
+            )
+            largest = max(largest, height[ion])
+    for ion in range(len(height)):
+        if weight[ion] == 0:
+            height[ion] = min(
+                height[ion],
+                np.float32(5) * (largest if largest > 0 else intensity[ion]),
+                np.float32(20) * intensity[ion],
+            )
+
+
+@kernel
 def known_amount(
-    height: Singles, information: Singles, known: Singles, error: Singles, start: float
+    height: Singles, information: Singles, known: Singles, error: Singles, start: float, least: float
 ) -> float:
     """Return the multiple of a known spectrum that measured ion heights hold.
 
@@ -172,7 +195,7 @@ def known_amount(
             weight /= one + misfit if excess > 0 else np.sqrt(one + misfit)
             total += weight * known[ion] * height[ion]
             norm += weight * known[ion] * known[ion]
-        amount = max(total / norm, np.float32(0)) if norm > 0 else np.float32(0)
+        amount = max(total / norm, np.float32(least)) if norm > 0 else np.float32(0)
     return amount
 
 

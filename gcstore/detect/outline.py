@@ -10,7 +10,7 @@ from gcstore.detect.shape import APEX, LEFT, RIGHT
 from gcstore.kernel import kernel
 from gcstore.model import Flags, Floats, Integers
 
-_BOUND = 0.01  # a peak starts and ends at this share of its height
+_BOUND = 0.003  # a peak starts and ends at this share of its height
 
 
 class Outline(NamedTuple):
@@ -57,7 +57,6 @@ def trace_profiles(parts: Components, chosen: Integers, step: Floats) -> Floats:
         first, end = parts.window[part, 0], parts.window[part, 1]
         crest = min(max(int(shape[APEX] + 0.5), first), end - 1)
         for row in range(first, end):
-            result[index, 4] += profile[row % RING] * step[row]
             near = -shape[LEFT] <= row - shape[APEX] <= shape[RIGHT]
             if near and profile[row % RING] > profile[crest % RING]:
                 crest = row
@@ -70,6 +69,8 @@ def trace_profiles(parts: Components, chosen: Integers, step: Floats) -> Floats:
             start -= 1
         while stop < end - 1 and profile[stop % RING] > _BOUND * top:
             stop += 1
+        for row in range(start, stop + 1):
+            result[index, 4] += profile[row % RING] * step[row]
         result[index, 0] = min(max(crest + lag, start), stop)
         result[index, 1], result[index, 2] = start, stop
         result[index, 3] = top - 0.25 * (before - after) * lag

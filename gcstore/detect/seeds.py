@@ -9,6 +9,7 @@ from gcstore.model import Flags, Floats, Integers, Singles
 
 _STEPS = 4  # apexes are pooled on a grid of this many steps a row
 _LEAST_ION_SNR = 2.5
+_LEAST_PROMINENCE = 0.08  # of the signal; a source flickers by a few per cent, in all ions at once
 
 
 def peak_filter(width: float) -> Singles:
@@ -51,6 +52,7 @@ def ion_apexes(
     filtered = np.zeros((3, ions), np.float32)
     snr2 = np.empty(ions, np.float32)
     reach = len(taps) // 2
+    prominent = _LEAST_PROMINENCE / taps[reach]
     for row in range(-1, rows - 1):
         if not (searched[max(row, 0)] or searched[row + 1] or searched[min(row + 2, rows - 1)]):
             continue
@@ -75,6 +77,8 @@ def ion_apexes(
                 snr2[ion] > _LEAST_ION_SNR**2
                 and min(intensity[row - 1, ion], intensity[row + 1, ion]) > 0.1 * intensity[row, ion]
             ):
+                if here[ion] < prominent * intensity[row, ion]:
+                    continue
                 lag = 0.5 * (before[ion] - after[ion]) / (before[ion] - 2 * here[ion] + after[ion])
                 step, snr = int((row + lag) * _STEPS + 0.5), math.sqrt(snr2[ion])
                 votes[step] += snr - 2
@@ -101,7 +105,7 @@ def starting_widths(intensity: Singles, rows: Floats, ions: Integers, usual: flo
             beyond = min(max(apex + 3 * (row - apex), 0), last)
             lone = lone and trace[row] <= trace[apex] / 2 and trace[beyond] < trace[apex] / 4
             left, right = right, abs(row - apex)
-        if lone and left + right > 4 * usual + 2:
+        if lone and left + right > 3 * usual + 2:
             widths[seed, 0], widths[seed, 1] = left, right
     return widths
 

@@ -1,7 +1,8 @@
 """The peak shape that weak components lean on.
 
-With u = |t − apex| / half-width on that side, the shape is exp(−ln2 · u² / (1 − q + q·u)).
-q is 0 before the apex. After it, q runs from 0 (Gaussian) towards 1 (an exponential tail).
+With u = |t − apex| / half-width on that side, the core is exp(−ln2 · u² / (1 − q + q·u)).
+Before the apex q is 0, a Gaussian. After it, the tail q runs towards 1, an exponential, and a
+share d of the height is a slow drag, exp(−u/12) / √(1 + u²), as active sites on a column cause.
 """
 
 import math
@@ -11,9 +12,12 @@ import numpy as np
 from gcstore.kernel import kernel
 from gcstore.model import Floats
 
-APEX, LEFT, RIGHT, TAIL = range(4)  # a shape's parameters; all but the tail are in rows
+APEX, LEFT, RIGHT, TAIL, DRAG = range(5)  # a shape's parameters; the first three are in rows
+PARAMETERS = 5
 USUAL_TAIL = 0.2
+_HEIGHT, _MISFIT = PARAMETERS, PARAMETERS + 1
 _LN2 = math.log(2)
+_DRAG_LENGTH = 12.0
 
 
 @kernel
@@ -22,14 +26,22 @@ def peak_shape(row: float, shape: Floats) -> float:
     if row < shape[APEX]:
         return math.exp(-_LN2 * ((row - shape[APEX]) / shape[LEFT]) ** 2)
     u, tail = (row - shape[APEX]) / shape[RIGHT], shape[TAIL]
-    return math.exp(-_LN2 * u * u / (1 - tail + tail * u))
+    core = math.exp(-_LN2 * u * u / (1 - tail + tail * u))
+    return core + shape[DRAG] * (_drag(u) - core) if shape[DRAG] > 0 else core
+
+
+@kernel
+def _drag(u: float) -> float:
+    return math.exp(-u / _DRAG_LENGTH) / math.sqrt(1 + u * u)
 
 
 @kernel
 def peak_extent(shape: Floats, level: float) -> tuple[float, float]:
-    """Return the rows before and after the apex at which the shape has fallen to `level`."""
+    """Return the rows before and after the apex at which the shape has fallen to about `level`."""
     halvings, tail = -math.log(level) / _LN2, shape[TAIL]
     after = (halvings * tail + math.sqrt((halvings * tail) ** 2 + 4 * halvings * (1 - tail))) / 2
+    while after < 2 * _DRAG_LENGTH and shape[DRAG] * _drag(after) > max(level, 2e-4):
+        after *= 1.15
     return shape[APEX] - shape[LEFT] * math.sqrt(halvings), shape[APEX] + shape[RIGHT] * after
 
 
@@ -43,48 +55,67 @@ def fit_shape(
     `spread` about `expected`; for the half-widths the prior is on their logarithm.
     """
     height = 1.0
-    normal, slope = np.empty((5, 6)), np.empty(6)
+    normal, slope = np.empty((_MISFIT, _MISFIT + 1)), np.empty(_MISFIT + 1)
     for _ in range(2):
         normal[:] = 0
         for index in range(len(values)):
-            lag = first + index - shape[APEX]
-            side = LEFT if lag < 0 else RIGHT
-            u, tail = abs(lag) / shape[side], 0.0 if lag < 0 else shape[TAIL]
-            bend = 1 - tail + tail * u
-            value = math.exp(-_LN2 * u * u / bend)
-            fall = height * value * _LN2 * u / bend**2
-            slope[:] = 0
-            slope[APEX] = math.copysign(fall * (2 * bend - tail * u) / shape[side], lag)
-            slope[side] = fall * (2 * bend - tail * u) * u
-            slope[TAIL] = 0.0 if lag < 0 else fall * u * (u - 1)
-            slope[4], slope[5] = value, values[index] - height * value
-            for i in range(5):
-                for j in range(i, 6):
+            _shape_slopes(first + index, shape, height, slope)
+            slope[_MISFIT] = values[index] - height * slope[_HEIGHT]
+            for i in range(_MISFIT):
+                for j in range(i, _MISFIT + 1):
                     normal[i, j] += weights[index] * slope[i] * slope[j]
-        for i in range(4):
+        for i in range(PARAMETERS):
             away = math.log(shape[i] / expected[i]) if i in (LEFT, RIGHT) else shape[i] - expected[i]
-            normal[i, i] += 1 / spread[i] ** 2
-            normal[i, 5] -= away / spread[i] ** 2
-        normal[4, 4] += 1e-9
-        for i in range(5):
-            for j in range(i + 1, 5):
-                factor = normal[i, j] / normal[i, i]
-                for k in range(j, 6):
-                    normal[j, k] -= factor * normal[i, k]
-        for i in range(4, -1, -1):
-            slope[i] = normal[i, 5]
-            for j in range(i + 1, 5):
-                slope[i] -= normal[i, j] * slope[j]
-            slope[i] /= normal[i, i]
+            # A parameter that is pressed against its bound is held there.
+            pinned = i >= TAIL and shape[i] == 0 and normal[i, _MISFIT] < away / spread[i] ** 2
+            normal[i, i] += 1e18 if pinned else 1 / spread[i] ** 2
+            normal[i, _MISFIT] -= away / spread[i] ** 2
+        normal[_HEIGHT, _HEIGHT] += 1e-9
+        _solve_symmetric(normal, slope)
         stride = max(
-            1.0, abs(slope[APEX]) / (0.25 * (shape[LEFT] + shape[RIGHT])), 2 * abs(slope[4]) / height
+            1.0, 4 * abs(slope[APEX]) / (shape[LEFT] + shape[RIGHT]), 2 * abs(slope[_HEIGHT]) / height
         )
         stride = max(stride, abs(slope[LEFT]) / 0.4, abs(slope[RIGHT]) / 0.4)
-        if not math.isfinite(stride + slope[APEX] + slope[TAIL]):
+        if not math.isfinite(stride + slope[APEX]):
             break
         shape[APEX] += slope[APEX] / stride
         shape[LEFT] = max(shape[LEFT] * math.exp(slope[LEFT] / stride), 0.4)
         shape[RIGHT] = max(shape[RIGHT] * math.exp(slope[RIGHT] / stride), 0.4)
         shape[TAIL] = min(max(shape[TAIL] + slope[TAIL] / stride, 0.0), 0.8)
-        height += slope[4] / stride
+        shape[DRAG] = min(max(shape[DRAG] + slope[DRAG] / stride, 0.0), 0.9)
+        height += slope[_HEIGHT] / stride
     return height
+
+
+@kernel
+def _shape_slopes(row: int, shape: Floats, height: float, slope: Floats) -> None:
+    """Differentiate height · shape by each parameter (widths by their logarithm) and by height."""
+    lag = row - shape[APEX]
+    side, tail, drag = (LEFT, 0.0, 0.0) if lag < 0 else (RIGHT, shape[TAIL], shape[DRAG])
+    u = abs(lag) / shape[side]
+    bend = 1 - tail + tail * u
+    core, slow = math.exp(-_LN2 * u * u / bend), _drag(u)
+    common = (1 - drag) * core * _LN2 * u / bend**2
+    fall = height * (common * (2 * bend - tail * u) + drag * slow * (1 / _DRAG_LENGTH + u / (1 + u * u)))
+    slope[APEX] = math.copysign(fall / shape[side], lag)
+    slope[LEFT] = slope[RIGHT] = 0.0
+    slope[side] = fall * u
+    slope[TAIL] = 0.0 if lag < 0 else height * common * u * (u - 1)
+    slope[DRAG] = 0.0 if lag < 0 else height * (slow - core)
+    slope[_HEIGHT] = core + drag * (slow - core)
+
+
+@kernel
+def _solve_symmetric(system: Floats, solution: Floats) -> None:
+    """Solve equations given as their upper triangle, with the right-hand side as a last column."""
+    size = len(system)
+    for i in range(size):
+        for j in range(i + 1, size):
+            factor = system[i, j] / system[i, i]
+            for k in range(j, size + 1):
+                system[j, k] -= factor * system[i, k]
+    for i in range(size - 1, -1, -1):
+        solution[i] = system[i, size]
+        for j in range(i + 1, size):
+            solution[i] -= system[i, j] * solution[j]
+        solution[i] /= system[i, i]

@@ -9,7 +9,7 @@ from gcstore.align.placing import place
 from gcstore.detect.evidence import LEAST_ION_SNR, prune
 from gcstore.detect.model_peaks import found_peaks
 from gcstore.detect.outline import masses_under
-from gcstore.detect.shape import TAIL
+from gcstore.detect.shape import DRAG, TAIL
 from gcstore.model import Drift, FeatureSet, Flags, Floats, Integers, PeakList, Placement, Sample, Spectra
 from gcstore.quantify.refit import Refit, refit
 from gcstore.settings import Settings
@@ -21,6 +21,7 @@ class PeakSightings(NamedTuple):
     left_width: Floats
     right_width: Floats
     tail: Floats
+    drag: Floats
     snr: Floats
     own_snr: Floats  # of the ions that no better-founded neighbour explains
 
@@ -77,6 +78,7 @@ def _peak_sightings(fitted: Refit, parts: Integers, standing: Floats, placement:
         peak.left_width[parts],
         peak.right_width[parts],
         resolved.parts.shape[parts, TAIL],
+        resolved.parts.shape[parts, DRAG],
         fitted.snr[parts],
         resolved.snr[parts],
     )

@@ -8,7 +8,7 @@ import numpy as np
 from gcstore.detect.deconvolution import Deconvolution, Known
 from gcstore.detect.fit import RATIO_ERROR
 from gcstore.detect.outline import Outline, outline
-from gcstore.detect.shape import APEX, LEFT, RIGHT, TAIL, USUAL_TAIL
+from gcstore.detect.shape import APEX, DRAG, LEFT, RIGHT, TAIL, USUAL_TAIL
 from gcstore.model import FeatureSet, Flags, Floats, Integers, PeakList, Placement, Run, Singles
 from gcstore.settings import Settings
 from gcstore.signal.mass import nearest_ion
@@ -74,8 +74,11 @@ def _expected_shapes(
     step = np.gradient(traces.rt)[apex.astype(np.int64)]
     halves = np.column_stack((features.left_width, features.right_width)) / step[:, None]
     halves = np.where(halves > 0.4, halves, width / 2)
-    shape = np.column_stack((apex, halves, np.nan_to_num(features.tail, nan=USUAL_TAIL)))
-    spread = np.tile([0.0, 0.1, 0.1, 0.08], (len(apex), 1))
+    shape = np.column_stack(
+        (apex, halves, np.nan_to_num(features.tail, nan=USUAL_TAIL), np.nan_to_num(features.drag))
+    )
+    spread = np.tile([0.0, 0.1, 0.1, 0.08, 0.02], (len(apex), 1))
+    spread[:, DRAG] += np.nan_to_num(features.drag / 3, nan=0.03)
     anchors = np.concatenate(
         ([apex.min(initial=0) - 200 * width], np.sort(apex[peak >= 0]), [apex.max(initial=0) + 200 * width])
     )

@@ -72,3 +72,27 @@ def deskew(matrix: Singles, delay: Singles, result: Singles) -> None:
                 row[ion] += weight[ion] * source[ion]
         for ion in range(ions):
             row[ion] = max(row[ion], np.float32(0))
+
+
+@kernel
+def bridge_dropouts(matrix: Singles, cliff: float, longest: int) -> None:
+    """Interpolate over zeros that an ion falls into, and rises from, by more than `cliff` at once.
+
+    No peak is that steep: the instrument lost the ion beside an intense neighbouring mass.
+    """
+    scans, ions = matrix.shape
+    limit = np.float32(cliff)
+    for scan in range(1, scans - 1):
+        before, here = matrix[scan - 1], matrix[scan]
+        falls = 0
+        for ion in range(ions):
+            falls += (before[ion] > limit) & (here[ion] == 0)
+        for ion in range(ions if falls else 0):
+            if before[ion] > limit and here[ion] == 0:
+                end = scan + 1
+                while end < min(scan + longest, scans - 1) and matrix[end, ion] == 0:
+                    end += 1
+                for gap in range(scan, end if matrix[end, ion] > limit else scan):
+                    matrix[gap, ion] = before[ion] + (matrix[end, ion] - before[ion]) * (gap - scan + 1) / (
+                        end - scan + 1
+                    )

@@ -93,38 +93,6 @@ def half_height_widths(
     return widths
 
 
-def counting_noise(matrix: Singles, floor: float) -> float:
-    """Return the variance per unit of intensity, from the roughness of weak stretches of signal."""
-    for ceiling in (100 * floor, np.inf):
-        ratios = roughness(matrix, max(1, matrix.size // 400_000), 3 * floor, ceiling)
-        if len(ratios) >= 30:
-            return float(np.median(ratios)) / 0.455  # the median of χ² with one degree of freedom
-    return 0.0
-
-
-@kernel
-def roughness(matrix: Singles, stride: int, lowest: float, highest: float) -> Floats:
-    """Return (fourth difference)² / 70 / intensity, which a smooth peak hardly raises."""
-    scans, ions = matrix.shape
-    ratios = np.empty((scans // stride + 1) * ions)
-    count = 0
-    for scan in range(2, scans - 2, stride):
-        for ion in range(ions):
-            c = matrix[scan, ion]
-            if c > 0:
-                a, b, d, e = (
-                    matrix[scan - 2, ion],
-                    matrix[scan - 1, ion],
-                    matrix[scan + 1, ion],
-                    matrix[scan + 2, ion],
-                )
-                mean = (a + e + 4 * (b + d) + 6 * c) / 16
-                if lowest <= mean <= highest and min(a, b, d, e) > 0:
-                    ratios[count] = (a + e - 4 * (b + d) + 6 * c) ** 2 / 70 / mean
-                    count += 1
-    return ratios[:count]
-
-
 def scan_skew(
     matrix: Singles, mz: Floats, apexes: Integers, ions: Integers, width: float, floor: float
 ) -> float:
@@ -152,4 +120,4 @@ def scan_skew(
     order = np.argsort(slopes, kind="stable")
     share = np.cumsum(np.array(weights)[order]) / sum(weights)
     low, middle, high = np.array(slopes)[order][np.searchsorted(share, (0.25, 0.5, 0.75))]
-    return float(middle) if low * high > 0 and 0.15 < abs(middle) * np.ptp(mz) < 2 else 0.0
+    return float(middle) if high - low < abs(middle) and 0.2 < abs(middle) * np.ptp(mz) < 2 else 0.0

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from gcstore.kernel import kernel
 from gcstore.model import Flags, Floats, Integers, Run, Singles, Spectra
 from gcstore.signal import survey
-from gcstore.signal.binning import bin_points, deskew, nominal_columns
+from gcstore.signal.binning import bin_points, bridge_dropouts, deskew, nominal_columns
 from gcstore.signal.centroid import centroided
 from gcstore.signal.mass import nearest_ion, nominal, trace_ions
+from gcstore.signal.noise import MODEL_ERROR, counting_gain, weigh_points
 
-MODEL_ERROR = 0.02  # no peak model holds better than this share of the signal
 _ROWS_PER_PEAK = 8  # at half height; faster scans are averaged down to about this
 _NOMINAL_CELLS = 8_000_000
 _ACCURATE_PEAK_WIDTHS = 30
@@ -72,12 +71,13 @@ def ion_traces(
     ceiling = survey.ceiling_of(matrix, scans.intensity)
     apexes, ions, widths = survey.clear_peaks(matrix, floor)
     width = peak_width / np.median(np.diff(run.rt)) if peak_width else survey.usual_width(widths)
-    gain = survey.counting_noise(matrix, floor)
+    gain = counting_gain(matrix, floor, width)
     floor = max(floor, np.sqrt(gain * max(threshold, gain)))
     pooled = max(1, min(round(width / _ROWS_PER_PEAK), len(run.rt) // 5))
     skew = 0.0 if selected or ppm or pooled > 1 else survey.scan_skew(matrix, mz, apexes, ions, width, floor)
     centre = np.average(scans.mz, weights=np.maximum(scans.intensity, 0)) if skew else 0.0
 
+    cliff, longest = 4 * floor * np.exp(8 / width), 0 if selected else round(3 * width)
     rows = len(run.rt) // pooled
     rt = run.rt[: rows * pooled].reshape(rows, pooled).mean(axis=1)
     width = max(width / pooled, 2.0)
@@ -96,11 +96,18 @@ def ion_traces(
             axis, place = _accurate_columns(
                 points, ppm, wanted_mz[(wanted_rt >= rt[first]) & (wanted_rt <= rt[end - 1])]
             )
-        if ppm or pooled > 1:
-            intensity = _binned(points.offsets, place, points.intensity, len(axis))
-            intensity /= pooled
+        if ppm:
+            intensity = _binned(
+                scans.offsets[first * pooled : end * pooled + 1] - offsets[0],
+                place,
+                points.intensity,
+                len(axis),
+            )
         else:
-            intensity = matrix[first:end]
+            intensity = matrix[first * pooled : end * pooled]
+        bridge_dropouts(intensity, cliff, longest)
+        if pooled > 1:
+            intensity = intensity.reshape(end - first, pooled, -1).mean(axis=1)
         if skew:
             straight = np.empty_like(intensity)
             deskew(intensity, np.clip(skew * (axis - centre), -1, 1).astype(np.float32), straight)
@@ -153,22 +160,3 @@ def _quiet_cuts(matrix: Singles, pooled: int, length: int) -> list[int]:
         total = matrix[first * pooled : (cuts[-1] + length) * pooled : pooled].sum(axis=1)
         cuts.append(first + int(total.argmin()))
     return [*cuts, rows]
-
-
-@kernel
-def weigh_points(intensity: Singles, floor: float, gain: float, model_error: float, weight: Singles) -> None:
-    """Set weight = 1 / (floor² + gain·I + (model_error·J)²).
-
-    I is the intensity smoothed over three rows, so that a point's own noise hardly sets its weight.
-    J is the largest of the three: on a steep flank, a small slip in time is a large error.
-    """
-    rows, ions = intensity.shape
-    base, slope, relative = np.float32(floor**2), np.float32(gain / 3), np.float32(model_error)
-    for row in range(rows):
-        before, here, after = intensity[max(row - 1, 0)], intensity[row], intensity[min(row + 1, rows - 1)]
-        result = weight[row]
-        for ion in range(ions):
-            misfit = relative * max(before[ion], here[ion], after[ion])
-            result[ion] = np.float32(1) / (
-                base + slope * (before[ion] + here[ion] + after[ion]) + misfit * misfit
-            )
