@@ -1,6 +1,7 @@
 """GC-MS metabolomics on DuckDB and Parquet."""
 
 import os
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gcstore.errors import GcstoreError
@@ -9,7 +10,7 @@ if TYPE_CHECKING:
     from gcstore.study import Study
 
 __version__ = "0.1.0"
-__all__ = ["GcstoreError", "Study", "open"]
+__all__ = ["GcstoreError", "Study", "demo", "open", "restore"]
 
 
 def open(path: str | os.PathLike[str], *, create: bool = False, analysis: str = "main") -> "Study":
@@ -20,6 +21,21 @@ def open(path: str | os.PathLike[str], *, create: bool = False, analysis: str = 
     from gcstore.study import Study
 
     return Study(path, create=create, analysis=analysis)
+
+
+def restore(archive: str | os.PathLike[str], path: str | os.PathLike[str]) -> "Study":
+    """Rebuild a study in a new folder from what `Study.archive` wrote, and open it."""
+    from gcstore.store.restore import restore
+
+    restore(Path(archive).expanduser(), Path(path).expanduser())
+    return open(path)
+
+
+def demo(folder: str | os.PathLike[str] = "gcstore-demo") -> "Study":
+    """Simulate a dozen runs in a folder, process them, and open the study."""
+    from gcstore.study.example import demo_study
+
+    return demo_study(Path(folder).expanduser())
 
 
 def __getattr__(name: str) -> Any:

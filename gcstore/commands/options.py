@@ -12,7 +12,11 @@ import gcstore
 Command = Callable[..., None]
 
 FILE = click.Path(dir_okay=False, path_type=Path)
+FOLDER = click.Path(file_okay=False, path_type=Path)
 
+jobs_option = click.option(
+    "--jobs", "-j", type=click.IntRange(min=1), help="Threads to use; every core by default."
+)
 sheet_option = click.option("--samples", metavar="SHEET", type=FILE, help="A sample sheet: CSV, TSV or xlsx.")
 realign_option = click.option(
     "--realign", is_flag=True, help="Align all samples afresh. Features that persist keep their ids."
@@ -35,8 +39,10 @@ def study_argument(
 
 
 def new_or_old_study_argument(command: Command) -> Command:
-    """Like `study_argument`, starting the study if there are `inputs` to put in it."""
-    return study_argument(command, creates=lambda arguments: bool(arguments["inputs"]))
+    """Like `study_argument`, starting the study if there are `inputs` or a `folder` to put in it."""
+    return study_argument(
+        command, creates=lambda arguments: bool(arguments.get("inputs") or arguments.get("folder"))
+    )
 
 
 def step_options(command: Command) -> Command:
@@ -51,9 +57,7 @@ def step_options(command: Command) -> Command:
             callback=_parse_settings,
             help="Change one setting; the value auto restores its default.",
         ),
-        click.option(
-            "--jobs", "-j", type=click.IntRange(min=1), help="Threads to use; every core by default."
-        ),
+        jobs_option,
         click.option("--scheduler", metavar="ADDRESS", help="Do the work on this Dask cluster."),
     ]
     for option in reversed(options):

@@ -13,8 +13,8 @@ from gcstore.settings.loader import from_json
 from gcstore.store.files import StoredFile, fault_of
 from gcstore.store.peaks import peak_file
 from gcstore.store.raw import raw_file
-from gcstore.store.results import commit_repairs, detected_files
-from gcstore.store.samples import load_files
+from gcstore.store.results import detected_files
+from gcstore.store.samples import commit_files, load_files
 from gcstore.store.steps import Step
 
 # A peak file, with the settings and accuracy that it was detected with.
@@ -41,7 +41,7 @@ def repair(job: Job, inputs: Sequence[Hashed]) -> set[str]:
     }
     if mended:
         with job.store.write() as connection:
-            commit_repairs(connection, [stored for rewritten in mended.values() for stored in rewritten])
+            commit_files(connection, [stored for rewritten in mended.values() for stored in rewritten])
             step.record(connection, inputs=mended)
     return set(mended)
 

@@ -3,6 +3,7 @@
 import codecs
 import difflib
 import math
+import re
 import tomllib
 from collections.abc import Iterator, Mapping
 from pathlib import Path
@@ -60,7 +61,7 @@ def parse_assignment(text: str) -> tuple[str, Any]:
     try:
         return name, tomllib.loads(f"value = {value}")["value"]
     except tomllib.TOMLDecodeError:
-        return name, value
+        return name, float(value) if re.fullmatch(r"-?(\.\d+|\d+\.)", value) else value
 
 
 def changed(settings: Settings, changes: Mapping[str, Any]) -> Settings:

@@ -15,6 +15,11 @@ def exists(connection: Connection, analysis: str) -> bool:
     return bool(scalar(connection, "SELECT count(*) FROM store.analyses WHERE analysis = ?", analysis))
 
 
+def require(connection: Connection, analysis: str) -> None:
+    if not exists(connection, analysis):
+        raise GcstoreError(f"There is no analysis '{analysis}'. `gcstore analyses STUDY` lists them.")
+
+
 def load_settings(connection: Connection, analysis: str) -> Settings:
     return from_json(scalar(connection, "SELECT settings FROM store.analyses WHERE analysis = ?", analysis))
 
@@ -54,8 +59,7 @@ def copy(connection: Connection, source: str, name: str, *, frozen: bool) -> Non
 def drop(connection: Connection, analysis: str) -> None:
     if analysis == MAIN:
         raise GcstoreError(f"The analysis '{MAIN}' cannot be dropped.")
-    if not exists(connection, analysis):
-        raise GcstoreError(f"There is no analysis '{analysis}'. `gcstore analyses STUDY` lists them.")
+    require(connection, analysis)
     clear(connection, analysis, *table_names(connection, having="analysis"))
 
 

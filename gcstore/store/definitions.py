@@ -94,6 +94,14 @@ def table_names(connection: Connection, having: str | None = None) -> list[str]:
     return [name for (name,) in rows.fetchall()]
 
 
+def view_names(connection: Connection) -> list[str]:
+    return scalar(
+        connection,
+        """SELECT list(view_name ORDER BY view_name) FROM duckdb_views()
+        WHERE database_name = current_database() AND schema_name = 'main' AND NOT internal""",
+    )
+
+
 def _row_sources(connection: Connection) -> dict[str, str | None]:
     listed = "SELECT string_agg(file, ' ' ORDER BY file) FROM (SELECT DISTINCT {} AS file FROM store.{})"
     return {
@@ -136,7 +144,7 @@ def _install_scripts(connection: Connection, sheet: list[tuple[str, bool]]) -> N
 
 
 def _add_sheet_columns(connection: Connection, script: str, sheet: list[tuple[str, bool]]) -> None:
-    taken = {column[0] for column in connection.execute("DESCRIBE samples").fetchall()}
+    taken = {"analysis", *(column[0] for column in connection.execute("DESCRIBE samples").fetchall())}
     columns, comments = [], []
     for key, numeric in sheet:
         name = key

@@ -42,7 +42,13 @@ def locate(folder: Path, file: str) -> Path:
     """Resolve a path from the catalogue, which may have been written by anyone."""
     if not DATA_FILE.fullmatch(file):
         raise GcstoreError(f"The catalogue of {folder} names {file!r}, which is not a file of a study.")
+    require_no_link(folder / file)
     return folder / file
+
+
+def require_no_link(path: Path) -> None:
+    if path.is_symlink():
+        raise GcstoreError(f"{path} is a link, which could lead out of the study. Put the file itself there.")
 
 
 def hash_file(path: Path) -> str:
@@ -54,6 +60,8 @@ def fault_of(folder: Path, stored: StoredFile) -> str | None:
     """Say what is wrong with a committed file, if anything."""
     try:
         return None if hash_file(locate(folder, stored.file)) == stored.sha256 else "does not match its hash"
+    except GcstoreError:
+        return "is a link, or is not named as a file of a study"
     except FileNotFoundError:
         return "is missing"
     except OSError as error:
@@ -61,9 +69,9 @@ def fault_of(folder: Path, stored: StoredFile) -> str | None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def replacing(path: Path, temporary_name: str | None = None) -> Iterator[Path]:
     """Yield a temporary path that takes the place of `path` only if the block succeeds."""
-    partial = path.with_name(f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
+    partial = path.with_name(temporary_name or f".{uuid.uuid4().hex}{PARTIAL_SUFFIX}")
     try:
         yield partial
         with partial.open("r+b") as stream:

@@ -18,7 +18,7 @@ from gcstore.settings import Settings
 from gcstore.settings.loader import to_json
 from gcstore.store import definitions, migrations
 from gcstore.store.connection import Connection, connect, literal, scalar
-from gcstore.store.files import DATA_FOLDERS, PARTIAL_SUFFIX, replacing, sync_folder
+from gcstore.store.files import DATA_FOLDERS, PARTIAL_SUFFIX, replacing, require_no_link, sync_folder
 from gcstore.store.lock import writer_lock
 
 MAIN = "main"
@@ -48,6 +48,9 @@ class Store:
     @classmethod
     def open(cls, folder: Path, analysis: str = MAIN, *, create: bool = False) -> "Store":
         store = cls(folder.parent if folder.name == PROJECT_FILE else folder, analysis)
+        for entry in store.folder.glob("*"):
+            if entry.name.startswith((*DATA_FOLDERS, "project.", "writer.", "commit.")):
+                require_no_link(entry)
         if not store.project.is_file():
             if not create:
                 raise GcstoreError(
@@ -65,7 +68,8 @@ class Store:
     def read(self) -> Iterator[Connection]:
         """Yield a read-only connection whose views show this analysis. Keep the block short.
 
-        No commit can happen meanwhile, so all its queries see one state. Blocks may nest.
+        No commit can happen meanwhile, so all its queries see one state. Blocks may nest, but
+        other threads wait, so collect no lazy frame of the study inside one.
         """
         with self._turn:
             if self._reader is not None:

@@ -11,7 +11,8 @@ import polars as pl
 from polars.io.plugins import register_io_source
 
 from gcstore.errors import GcstoreError
-from gcstore.store.connection import Connection, identifier, scalar
+from gcstore.store.connection import Connection, identifier
+from gcstore.store.definitions import view_names
 from gcstore.store.project import Store
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
@@ -78,11 +79,7 @@ def _require_reading(connection: Connection, query: str) -> None:
 def lazy_view(store: Store, view: str) -> pl.LazyFrame:
     """Return a frame that opens the study only while it is collected, and filters inside DuckDB."""
     with store.read() as connection:
-        views = scalar(
-            connection,
-            """SELECT list(view_name ORDER BY view_name) FROM duckdb_views()
-            WHERE database_name = current_database() AND schema_name = 'main' AND NOT internal""",
-        )
+        views = view_names(connection)
         if view not in views:
             raise GcstoreError(f"There is no view {view!r}. The views are {', '.join(views)}.")
         schema = _frame(connection, f"FROM {identifier(view)} LIMIT 0").schema

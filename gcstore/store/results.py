@@ -43,16 +43,6 @@ def detected_files(connection: Connection) -> list[tuple[str, str, str, bool]]:
     ).fetchall()
 
 
-def commit_repairs(connection: Connection, files: Sequence[StoredFile]) -> None:
-    """Record rewritten files. If a peak list came out differently, what rests on it becomes stale."""
-    commit_files(connection, files)
-    if files:
-        connection.execute(
-            """UPDATE store.peak_lists AS l SET sha256 = f.sha256 FROM store.files AS f
-            WHERE l.file = f.file AND l.sha256 <> f.sha256"""
-        )
-
-
 def save_cells(
     connection: Connection, analysis: str, ids: Integers, measured: Sequence[tuple[StoredSample, Cells]]
 ) -> None:

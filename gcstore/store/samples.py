@@ -106,6 +106,11 @@ def commit_files(connection: Connection, files: Iterable[StoredFile]) -> None:
         with registered(connection, rows):
             connection.execute("DELETE FROM store.files WHERE file IN (SELECT file FROM incoming)")
         insert(connection, "files", rows.sort_by("file"))
+        # If a peak file was rewritten and came out differently, what rests on it becomes stale.
+        connection.execute(
+            """UPDATE store.peak_lists AS l SET sha256 = f.sha256 FROM store.files AS f
+            WHERE l.file = f.file AND l.sha256 <> f.sha256"""
+        )
 
 
 def last_sample_id(connection: Connection) -> int:

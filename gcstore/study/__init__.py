@@ -1,10 +1,12 @@
 """The Python face. Each mixin is one job, and each public method is the twin of a command."""
 
 from gcstore.study.answers import Answers
+from gcstore.study.curating import Curating
+from gcstore.study.keeping import Keeping
 from gcstore.study.naming import Naming
 from gcstore.study.processing import Processing
 from gcstore.study.querying import Querying
 
 
-class Study(Answers, Naming, Processing, Querying):
+class Study(Answers, Naming, Processing, Curating, Keeping, Querying):
     """A study folder, seen through one of its analyses. Open one with `gcstore.open`."""

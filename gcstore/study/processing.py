@@ -1,7 +1,9 @@
 """From files to a matrix."""
 
 import os
+import threading
 from collections.abc import Iterable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import TYPE_CHECKING, Unpack
 
@@ -9,6 +11,7 @@ from gcstore.study.base import PathLike, StepOptions, StudyBase
 
 if TYPE_CHECKING:
     from gcstore.pipeline.add import Intake
+    from gcstore.pipeline.job import Job
     from gcstore.pipeline.process import LastStep
 
 
@@ -53,6 +56,30 @@ class Processing(StudyBase):
     def quantify(self, **options: Unpack[StepOptions]) -> None:
         """Measure the cells that are missing, after any detection and alignment that are due."""
         self._process("quantify", False, options)
+
+    def watch(
+        self,
+        folder: PathLike,
+        *,
+        samples: PathLike | None = None,
+        settle: float = 60.0,
+        stop: threading.Event | None = None,
+        **options: Unpack[StepOptions],
+    ) -> None:
+        """Add and process each run of a folder once it has been unchanged for `settle` seconds.
+
+        This goes on until Ctrl-C, or until `stop` is set. The sheet is read again when it changes.
+        """
+        from gcstore.pipeline.watch import watch
+
+        def start_job() -> AbstractContextManager["Job"]:
+            job = self._job("watching a folder", **options)
+            # The study now remembers them, and a later change by someone else must stand.
+            options["config"] = options["settings"] = None
+            return job
+
+        sheet = None if samples is None else Path(samples).expanduser()
+        watch(start_job, Path(folder).expanduser(), sheet, settle, stop or threading.Event())
 
     def _process(self, until: "LastStep", realign: bool, options: StepOptions) -> None:
         from gcstore.pipeline.process import process, require_all_processed

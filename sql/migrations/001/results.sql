@@ -33,6 +33,7 @@ CREATE TABLE store.features (
     left_width DOUBLE,
     right_width DOUBLE,
     tail DOUBLE,
+    drag DOUBLE,
     quant_mz DOUBLE,
     mz DOUBLE[] NOT NULL,
     intensity DOUBLE[] NOT NULL,
