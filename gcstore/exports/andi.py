@@ -5,52 +5,40 @@ from pathlib import Path
 
 import numpy as np
 
+from gcstore.errors import GcstoreError
 from gcstore.model import Floats, Run
-from gcstore.readers.runs.netcdf import LIBRARY_LOCK
 
-_CLASSIC_POINTS = 100_000_000  # more would pass the 2 GiB that the classic layout can address
+_MOST_POINTS = 2**28 - 1  # an array of doubles must stay under 2 GiB
 _LABEL_BYTES = 32
 _FORMAT_NAMES = {4: "Float", 8: "Double"}
 
 
 def write_andi(run: Run, path: Path | str) -> None:
-    import netCDF4
+    # scipy's writer takes any path that Python can open, and is safe beside reading threads.
+    from scipy.io import netcdf_file
 
     mz, intensity = narrowest(run.scans.mz), narrowest(run.scans.intensity)
-    scan_columns = _scan_columns(run)
-    layout = "NETCDF3_CLASSIC" if len(mz) < _CLASSIC_POINTS else "NETCDF3_64BIT_OFFSET"
-    with LIBRARY_LOCK:
-        # Built in memory, because the C library cannot open every Windows path.
-        dataset = netCDF4.Dataset("run", "w", format=layout, memory=1)
-        try:
-            dataset.set_fill_off()
-            dataset.setncatts(_attributes(run, mz, intensity))
-            for name, length in (
-                ("scan_number", len(run.rt)),
-                ("point_number", len(mz)),
-                ("instrument_number", 1),
-                ("_32_byte_string", _LABEL_BYTES),
-            ):
-                dataset.createDimension(name, length)
-            contents = [
-                (dataset.createVariable(name, values.dtype, ("scan_number",)), values)
-                for name, values in scan_columns.items()
-            ]
-            label = dataset.createVariable("instrument_name", "S1", ("instrument_number", "_32_byte_string"))
-            contents.append((label, _label(run.metadata.get("instrument", ""))))
-            for name, values, units in (
-                ("mass_values", mz, "M/Z"),
-                ("intensity_values", intensity, "Arbitrary Intensity Units"),
-            ):
-                variable = dataset.createVariable(name, values.dtype, ("point_number",))
-                variable.setncatts({"units": units, "scale_factor": 1.0})
-                contents.append((variable, values))
-            dataset.set_auto_maskandscale(False)
-            for variable, values in contents:
-                variable[:] = values
-        finally:
-            content = dataset.close()
-    Path(path).write_bytes(content)
+    if len(mz) > _MOST_POINTS:
+        raise GcstoreError(f"This run has {len(mz):,} points, too many for ANDI; write it as mzML.")
+    layout = 1 if mz.nbytes + intensity.nbytes < 1 << 30 else 2  # 2 has 64-bit offsets
+    with Path(path).open("wb") as stream, netcdf_file(stream, "w", version=layout) as dataset:
+        for name, value in _attributes(run, mz, intensity).items():
+            setattr(dataset, name, value.encode())
+        dataset.createDimension("scan_number", len(run.rt))
+        dataset.createDimension("point_number", len(mz))
+        dataset.createDimension("instrument_number", 1)
+        dataset.createDimension("_32_byte_string", _LABEL_BYTES)
+        for name, values in _scan_columns(run).items():
+            dataset.createVariable(name, values.dtype, ("scan_number",))[:] = values
+        label = dataset.createVariable("instrument_name", "c", ("instrument_number", "_32_byte_string"))
+        label[:] = _label(run.metadata.get("instrument", ""))
+        for name, values, units in (
+            ("mass_values", mz, "M/Z"),
+            ("intensity_values", intensity, "Arbitrary Intensity Units"),
+        ):
+            variable = dataset.createVariable(name, values.dtype, ("point_number",))
+            variable.units, variable.scale_factor = units, np.float64(1)
+            variable[:] = values
 
 
 def narrowest(values: Floats) -> np.ndarray:

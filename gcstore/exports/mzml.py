@@ -43,11 +43,12 @@ def _opening(run: Run) -> str:
         else ""
         for key in ("title", "instrument", "acquired")
     )
+    started = acquired and f" startTimeStamp={acquired}"
     lines = (
         '<?xml version="1.0" encoding="utf-8"?>',
         '<mzML xmlns="http://psi.hupo.org/ms/mzml" version="1.1.0">',
         '<cvList count="2">',
-        f'<cv id="MS" fullName="Proteomics Standards Initiative Mass Spectrometry Ontology" URI="{_OBO}/ms.obo"/>',
+        f'<cv id="MS" fullName="PSI Mass Spectrometry Ontology" URI="{_OBO}/ms.obo"/>',
         f'<cv id="UO" fullName="Unit Ontology" URI="{_OBO}/uo.obo"/>',
         "</cvList>",
         f"<fileDescription><fileContent>{_kind(run)}</fileContent></fileDescription>",
@@ -62,7 +63,7 @@ def _opening(run: Run) -> str:
         '<dataProcessingList count="1"><dataProcessing id="export">',
         f'<processingMethod order="0" softwareRef="gcstore">{_term("MS:1000544", "Conversion to mzML")}',
         "</processingMethod></dataProcessing></dataProcessingList>",
-        f'<run id="run" defaultInstrumentConfigurationRef="instrument"{acquired and " startTimeStamp=" + acquired}>',
+        f'<run id="run" defaultInstrumentConfigurationRef="instrument"{started}>',
         f'<spectrumList count="{len(run.rt)}" defaultDataProcessingRef="export">',
     )
     return "".join(f"{line}\n" for line in lines if line)

@@ -6,7 +6,6 @@
 import codecs
 import csv
 import io
-import logging
 import math
 import re
 import unicodedata
@@ -16,7 +15,7 @@ from itertools import islice
 from pathlib import Path
 
 from gcstore.readers import limits
-from gcstore.readers.refusal import Refusal, blaming, quoted
+from gcstore.readers.refusal import Refusal, blaming, quoted, remark
 
 SEPARATORS = "\t;,|"
 HEADER_WITHIN_ROWS = 60
@@ -29,6 +28,8 @@ _MARKS = (
 )
 _CODE_PAGES = ["cp1252", "cp1250", "cp1251", "cp1253", "gb18030", "cp932", "cp949", "big5", "mac_roman"]
 _WESTERN = re.compile(r"[\x00-\x7f\xa0À-ÿŒœŠšŽžµ°±²³®©™§·´€£–—‘’“”…]*")
+# Some library editors write a name's whole buffer: a zero byte, then the tail of an earlier name.
+_NAME_LEFTOVER = re.compile(r"^(NAME:[^\0\n]*)(?:\0[^\0\n]+)*\0?$", re.MULTILINE | re.IGNORECASE)
 _BLANKS = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
 _GROUPING = str.maketrans({"\xa0": "", "\u202f": "", "\u2009": "", " ": "", "'": "", "’": "", "−": "-"})
 
@@ -48,34 +49,35 @@ def read_text(path: Path | str) -> str:
     """Return a text file's content with every line ended by a line feed."""
     with blaming(path):
         limits.require_within(Path(path).stat().st_size, limits.TEXT_BYTES, "bytes of text")
-        return decode(Path(path).read_bytes(), warn_as=path)
+        return decode(Path(path).read_bytes())
 
 
-def decode(data: bytes, *, warn_as: Path | str | None = None) -> str:
-    """Decode any usual encoding and line end. A guessed code page is logged under `warn_as`."""
+def decode(data: bytes, *, has_names: bool = True) -> str:
+    """Decode any usual encoding and line end. If the text has names to garble, a guess is reported."""
     limits.require_within(len(data), limits.TEXT_BYTES, "bytes of text")
     encoding = _wide_encoding(data) or "utf-8"
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError as error:
-        if encoding != "utf-8" or data.startswith(codecs.BOM_UTF8):
+        if encoding != "utf-8":
             raise Refusal(f"its {encoding.upper()} text is damaged at byte {error.start:,}") from None
-        encoding = _code_page(data)
+        encoding = "utf-8" if _is_mostly_utf8(data) else _code_page(data)
         text = data.decode(encoding, "replace")
-        if warn_as is not None and (word := re.search(r"\w{0,20}[^\x00-\x7f]+\w{0,20}", text)):
-            logging.getLogger("gcstore").warning(
-                "%s: not UTF-8, so read as %s; if %s is wrong, save the file as UTF-8",
-                *(warn_as, encoding, quoted(word[0])),
+        sign = "\ufffd" if encoding == "utf-8" else r"[^\x00-\x7f]+"
+        if has_names and (word := re.search(rf"\w{{0,20}}{sign}\w{{0,20}}", text)):
+            remark(
+                f"it is not valid UTF-8 and was read as {encoding}; "
+                f"if {quoted(word[0])} is wrong, correct the file and save it as UTF-8"
             )
-    if "\0" in text:
+    if "\0" in (text := _tidy(text)):
         raise Refusal("it holds zero bytes, so it is not text, or was not copied completely")
-    return _tidy(text)
+    return text
 
 
 def decode_head(head: bytes) -> str:
     """Decode the start of a file well enough to recognise it. Binary data gives an empty string."""
-    text = head.decode(_wide_encoding(head) or "utf-8", "replace")
-    return "" if "\0" in text[:256] else _tidy(text)
+    text = _tidy(head.decode(_wide_encoding(head) or "utf-8", "replace"))
+    return "" if text[:256].count("\0") > 1 else text.replace("\0", "")
 
 
 def decode_label(data: bytes) -> str:
@@ -92,7 +94,7 @@ def _tidy(text: str) -> str:
     text = text.lstrip("\ufeff").rstrip("\x1a")  # DOS programs end a file with Ctrl-Z
     if "\r" in text:
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
-    return text
+    return _NAME_LEFTOVER.sub(r"\1", text) if "\0" in text else text
 
 
 def _wide_encoding(data: bytes) -> str | None:
@@ -104,6 +106,13 @@ def _wide_encoding(data: bytes) -> str | None:
         if zeros.count(0) > 0.6 * len(zeros) and letters.count(0) < 0.05 * len(letters):
             return encoding
     return None
+
+
+def _is_mostly_utf8(data: bytes) -> bool:
+    """A stray byte, pasted in from elsewhere, must not garble every other accent."""
+    text = data.decode("utf-8", "replace")
+    strays = text.count("\ufffd")
+    return len(text) - len(text.encode("ascii", "ignore")) - strays >= 2 * strays
 
 
 def _code_page(data: bytes) -> str:
@@ -125,6 +134,11 @@ def fold(heading: str) -> str:
     ('rts', 'rts', 'area%')
     """
     return re.sub(r"[^\w%]|_", "", unicodedata.normalize("NFKC", heading).casefold())
+
+
+def trim(cell: str) -> str:
+    """Remove what cannot be seen, so that cells which look alike are alike."""
+    return cell.replace("\xa0", " ").replace("\u200b", "").replace("\ufeff", "").strip()
 
 
 def is_blank(cell: str) -> bool:
@@ -243,11 +257,17 @@ def table_under(header: Row, rows: Iterable[Row], separator: str = "") -> Table:
 
 
 def _split(text: str, separator: str, *, strict: bool, first_line: int = 1) -> Iterator[Row]:
-    reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
+    reader = csv.reader(io.StringIO(text + "\n\0"), delimiter=separator, skipinitialspace=True)
     line = first_line
     for cells in reader:
-        if strict and any(cell.count("\n") and cell.count(separator) >= max(len(cells), 2) for cell in cells):
+        if cells == ["\0"]:
+            return
+        # An open quote swallows the end mark, or whole rows up to the next quote.
+        if strict and any(
+            "\n" in cell and (cell.endswith("\0") or cell.count(separator) >= 2 * len(cells))
+            for cell in cells
+        ):
             raise Refusal(f"a quotation mark on line {line} is never closed")
-        if any(trimmed := [cell.strip().strip("\u200b\ufeff") for cell in cells]):
+        if any(trimmed := [trim(cell) for cell in cells]):
             yield line, trimmed
         line = first_line + reader.line_num

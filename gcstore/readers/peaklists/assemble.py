@@ -43,4 +43,4 @@ def compound_names(written: Sequence[str]) -> NDArray[np.object_]:
 def _is_accurate(spectra: Spectra) -> bool:
     """A quadrupole's m/z are whole or on a grid of 0.05; accurate masses have three decimals or more."""
     hundredths = spectra.mz * 100
-    return 2 * np.count_nonzero(np.abs(hundredths - np.round(hundredths)) > 0.01) > len(hundredths)
+    return bool(2 * np.count_nonzero(np.abs(hundredths - np.round(hundredths)) > 0.01) > len(hundredths))

@@ -59,7 +59,7 @@ def read_peak_table(data: bytes) -> PeakList:
     )
 
     lines = [line for line, _ in table.rows]
-    known = {name: _numbers(cells[name], lines, mark, name) for name in numeric}
+    known: dict[str, np.ndarray] = {name: _numbers(cells[name], lines, mark, name) for name in numeric}
     if np.isnan(rt := known.pop("rt")).any():
         raise Refusal(f"line {lines[np.isnan(rt).argmax()]} has no retention time")
     known |= {name: np.array([_leading_number(cell, mark) for cell in bounds[name]]) for name in bounds}
@@ -145,6 +145,7 @@ def _numbers(cells: list[str], lines: list[int], mark: str, name: str) -> Floats
 
 def _leading_number(cell: str, mark: str) -> float:
     """ChromaTOF follows an integration bound with the baseline there, as "291.391, 22430"."""
+    mark = "." if "." in cell else mark  # a spreadsheet leaves this cell as it was, being text
     number = re.match(rf"\d+(?:[{mark}]\d+)?", cell, re.ASCII)
     return float(number[0].replace(",", ".")) if number else np.nan
 

@@ -13,9 +13,10 @@ from gcstore.readers.runs.netcdf import Dataset, Variable, read_netcdf
 from gcstore.readers.text import decode_label
 from gcstore.readers.units import seconds_per
 
+_SCAN_RANGE = ("mass_range_min", "mass_range_max")
 _NUMERIC = (
     *("mass_values", "intensity_values", "scan_acquisition_time", "scan_index", "point_count"),
-    *("total_intensity", "mass_range_min", "mass_range_max"),
+    *("total_intensity", *_SCAN_RANGE),
 )
 _INSTRUMENT = ("instrument_mfr", "instrument_model", "instrument_name")
 _NO_VALUE = -9999  # ANDI's own mark
@@ -170,7 +171,7 @@ def _metadata(dataset: Dataset, variables: dict[str, Variable]) -> dict[str, str
         else ""
         for key in _INSTRUMENT
     )
-    lows, highs = (variables[key].values if key in variables else [] for key in _NUMERIC[-2:])
+    lows, highs = (variables[key].values if key in variables else np.empty(0) for key in _SCAN_RANGE)
     return {
         "format": "ANDI-MS",
         "title": str(dataset.attributes.get("experiment_title", "")),

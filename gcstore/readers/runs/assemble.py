@@ -1,6 +1,7 @@
 """What every raw reader ends with: check the values, order them, and tell profile from centroid."""
 
 from collections.abc import Mapping, Sequence
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -75,6 +76,13 @@ def stated_range(lows: ArrayLike, highs: ArrayLike) -> dict[str, str]:
     if not len(low) or not len(high) or low.min() > high.max():
         return {}
     return {"mz_min": repr(float(low.min())), "mz_max": repr(float(high.max()))}
+
+
+def iso_time(stamp: str | None) -> str | None:
+    try:
+        return datetime.fromisoformat(stamp or "").isoformat()
+    except ValueError:
+        return None
 
 
 def _is_profile(scans: Spectra, stated: bool) -> bool:

@@ -11,7 +11,7 @@ from gcstore.model import Floats, Run
 from gcstore.readers import text
 from gcstore.readers.pairs import parse_pairs
 from gcstore.readers.refusal import Refusal, cut_short, quoted
-from gcstore.readers.runs.assemble import assemble_run, joined, stated_range
+from gcstore.readers.runs.assemble import assemble_run, iso_time, joined, stated_range
 from gcstore.readers.units import seconds_per
 
 _TABLES = {"xydata", "datatable", "peaktable", "xypoints"}
@@ -32,7 +32,7 @@ def is_jcamp(start: str) -> bool:
 
 
 def read_jcamp(data: bytes) -> Run:
-    content = text.decode(data)
+    content = text.decode(data, has_names=False)
     header, scans, ended = _split(content)
     kind = header.get("datatype", "")
     if kind and not re.search(r"MASS|MS|LINK", kind.upper()):
@@ -57,7 +57,7 @@ def read_jcamp(data: bytes) -> Run:
         "format": "JCAMP-DX",
         "title": header.get("title") or header.get("sampledescription"),
         "instrument": header.get("spectrometersystem") or header.get("spectrometerdatasystem"),
-        "acquired": _iso_time(header),
+        "acquired": _acquired(header),
         **stated_range(stated[:1], stated[1:2]),
     }
     is_profile = "contin" in (kind + header.get("dataformat", "")).lower()
@@ -150,8 +150,8 @@ def _require_complete(
         raise cut_short("its last line is incomplete")
 
 
-def _iso_time(header: dict[str, str]) -> str | None:
+def _acquired(header: dict[str, str]) -> str | None:
     """Only dates with a four-digit year first are taken: 12/01/10 could be any of three days."""
     written = header.get("longdate") or f"{header.get('date', '')} {header.get('time', '')}"
     parts = re.match(r"(\d{4})[-/](\d\d)[-/](\d\d) +(\d\d:\d\d)(:\d\d)?", written)
-    return parts and f"{parts[1]}-{parts[2]}-{parts[3]}T{parts[4]}{parts[5] or ':00'}"
+    return iso_time(parts and f"{parts[1]}-{parts[2]}-{parts[3]}T{parts[4]}{parts[5] or ''}")

@@ -1,7 +1,6 @@
 """mzML, through pyteomics. Arrays are decoded here, as pyteomics neither bounds nor checks them."""
 
 from collections.abc import Iterator, Mapping
-from datetime import datetime
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -10,7 +9,7 @@ from pyteomics.mzml import MzML
 
 from gcstore.model import Run
 from gcstore.readers.refusal import Refusal, quoted
-from gcstore.readers.runs.assemble import assemble_run, joined, stated_range
+from gcstore.readers.runs.assemble import assemble_run, iso_time, joined, stated_range
 from gcstore.readers.runs.markup import Unpacker, header_attribute, xml_stream
 from gcstore.readers.units import seconds_per
 
@@ -52,12 +51,13 @@ class _Reader(MzML):
 
 def read_mzml(data: bytes) -> Run:
     unpack = Unpacker(len(data))
-    times, pairs, windows, profile_scans = [], [], [], 0
+    times: list[float] = []
+    pairs, windows, profile_scans = [], [], 0
     with xml_stream(data, "mzML") as stream:
         metadata = {
             "format": "mzML",
             "title": header_attribute(stream, "sample", "name"),
-            "acquired": _iso_time(header_attribute(stream, "run", "startTimeStamp")),
+            "acquired": iso_time(header_attribute(stream, "run", "startTimeStamp")),
             "instrument": header_attribute(stream, 'userParam(?= name="instrument")', "value"),
         }
         for spectrum in _survey_scans(stream):
@@ -114,20 +114,22 @@ def _seconds(time: Any, where: str) -> float:
 def _points(spectrum: dict[str, Any], unpack: Unpacker, where: str) -> tuple[np.ndarray, np.ndarray]:
     stated = int(spectrum.get("defaultArrayLength") or 0)
     mz, intensity = (
-        _array(*spectrum[name], unpack) if name in spectrum else np.empty(0) for name in _ARRAYS.values()
+        _array(unpack, *spectrum[name]) if name in spectrum else np.empty(0) for name in _ARRAYS.values()
     )
     if len(mz) != len(intensity) or (stated and stated != len(mz)):
         raise Refusal(
-            f"{where} is damaged: it states {stated:,} points, with {len(mz):,} m/z and {len(intensity):,} intensities"
+            f"{where} is damaged: it states {stated:,} points, "
+            f"with {len(mz):,} m/z and {len(intensity):,} intensities"
         )
     return mz, intensity
 
 
-def _array(encoded: object, terms: dict[str, Any], unpack: Unpacker) -> np.ndarray:
+def _array(unpack: Unpacker, encoded: object, terms: dict[str, Any]) -> np.ndarray:
     known = {*_ARRAYS, *_TYPES, *_NUMPRESS, *_ZLIB, _UNCOMPRESSED}
     if unknown := sorted(terms.keys() - known):
         raise Refusal(
-            f"its arrays use a coding that is not read ({unknown[0]}); convert it again with zlib or no compression"
+            f"its arrays use a coding that is not read ({unknown[0]}); "
+            "convert it again with zlib or no compression"
         )
     content = unpack(encoded, deflated=not _ZLIB.isdisjoint(terms))
     if not content:
@@ -139,10 +141,3 @@ def _array(encoded: object, terms: dict[str, Any], unpack: Unpacker) -> np.ndarr
     if not (types := [dtype for accession, dtype in _TYPES.items() if accession in terms]):
         raise Refusal("one of its arrays does not state its number type")
     return np.frombuffer(content, types[0])
-
-
-def _iso_time(stamp: str | None) -> str | None:
-    try:
-        return datetime.fromisoformat(stamp or "").isoformat()
-    except ValueError:
-        return None

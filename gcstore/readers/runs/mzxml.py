@@ -24,7 +24,8 @@ class _Reader(MzXML):
 
 def read_mzxml(data: bytes) -> Run:
     unpack = Unpacker(len(data))
-    times, pairs, lows, highs, profile_scans = [], [], [], [], 0
+    times: list[float] = []
+    pairs, lows, highs, profile_scans = [], [], [], 0
     with xml_stream(data, "mzXML") as stream:
         metadata = {"format": "mzXML", "instrument": header_attribute(stream, "msModel", "value")}
         # The path keeps the file's order; "scan" alone would sort by numbers that may repeat.

@@ -19,7 +19,7 @@ from gcstore.readers.text import decode_label
 
 HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 MAGICS = (b"CDF\x01", b"CDF\x02", b"CDF\x05", HDF5_MAGIC)
-LIBRARY_LOCK = threading.Lock()  # the netCDF4 library is not thread-safe
+_LIBRARY_LOCK = threading.Lock()  # the netCDF4 library is not thread-safe
 
 _TYPES = dict(enumerate(["i1", "S1", ">i2", ">i4", ">f4", ">f8", "u1", ">u2", ">u4", ">i8", ">u8"], 1))
 _DIMENSIONS, _VARIABLES, _ATTRIBUTES = 10, 11, 12
@@ -135,7 +135,7 @@ def _read_classic(data: bytes, wanted: Collection[str]) -> Dataset:
 def _read_hdf5(data: bytes, wanted: Collection[str]) -> Dataset:
     import netCDF4
 
-    with LIBRARY_LOCK:
+    with _LIBRARY_LOCK:
         try:
             dataset = netCDF4.Dataset("memory", memory=data)
         except OSError:

@@ -45,7 +45,7 @@ def _unpack_half_bytes(digits: NDArray[np.uint8]) -> tuple[Integers, bool]:
     values = np.empty(len(digits), np.int64)
     count = position = 0
     while position < len(digits):
-        lead = np.int64(digits[position])
+        lead = int(np.int64(digits[position]))
         if lead == 0 and position == len(digits) - 1:  # fills the last byte
             break
         length = 8 - lead if lead <= 8 else 16 - lead
@@ -53,7 +53,7 @@ def _unpack_half_bytes(digits: NDArray[np.uint8]) -> tuple[Integers, bool]:
             return values[:count], False
         value = 0 if lead <= 8 else -(1 << 4 * length)
         for place in range(length):
-            value += np.int64(digits[position + 1 + place]) << 4 * place
+            value += int(np.int64(digits[position + 1 + place])) << 4 * place
         values[count] = value - (1 << 32) if value >= 1 << 31 else value
         count += 1
         position += 1 + length

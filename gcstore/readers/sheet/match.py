@@ -102,9 +102,9 @@ def _fit(written: str, name: str, label: str) -> tuple[int, ...]:
         folders += 1
     same_stem = _stem(written).casefold() == _stem(label).casefold()
     return (
-        written == name,
         same_stem,
         folders,
+        written == name,
         _stem(written) == _stem(label),
         row[-1].casefold() == file[-1].casefold(),
     )

@@ -65,7 +65,7 @@ def read_sheet(path: Path | str) -> Sheet:
         if is_workbook(data):
             table = workbook_table(data, _header_score)
         else:
-            table = text.parse_table(text.decode(data, warn_as=path), _header_score)
+            table = text.parse_table(text.decode(data), _header_score)
         if table is None:
             raise Refusal("no header row was found; a sample sheet needs a column headed 'file' or 'sample'")
         rows = _rows(table)
@@ -143,20 +143,19 @@ def _extra_columns(table: Table, taken: set[int]) -> dict[str, list[str]]:
                 raise Refusal(f"two columns are headed {quoted(heading)}")
             positions[heading] = position
     extras = {heading: table.column(position) for heading, position in positions.items()}
-    numeric = [heading for heading, cells in extras.items() if _is_numeric(cells, ",")]
-    evidence = [
-        cell
-        for cells in extras.values()
-        if _is_numeric(cells, ",") or _is_numeric(cells, ".")
-        for cell in cells
-    ]
-    for heading in numeric:
+    numeric = {
+        heading: [mark for mark in ".," if _is_numeric(cells, mark)] for heading, cells in extras.items()
+    }
+    evidence = [cell for heading, marks in numeric.items() if marks for cell in extras[heading]]
+    for heading, marks in numeric.items():
         cells = extras[heading]
-        # Where its own cells fit both readings (1,234), the rest of the sheet decides.
-        if any("," in cell for cell in cells) and (
-            not _is_numeric(cells, ".") or _has_decimal_commas(evidence, table.separator)
-        ):
-            extras[heading] = [cell if text.is_blank(cell) else text.with_point(cell, ",") for cell in cells]
+        # Where a column fits both readings (1,234), the rest of the sheet decides.
+        if len(marks) == 2 and _has_decimal_commas(evidence, table.separator):
+            marks = [","]
+        if len(marks) == 1 and any("," in cell for cell in cells):
+            extras[heading] = [
+                cell if text.is_blank(cell) else text.with_point(cell, marks[0]) for cell in cells
+            ]
     return extras
 
 

@@ -6,7 +6,7 @@ import zipfile
 
 from gcstore.readers import limits
 from gcstore.readers.refusal import Refusal
-from gcstore.readers.text import HeaderScore, Row, Table, best_header, table_under
+from gcstore.readers.text import HeaderScore, Row, Table, best_header, table_under, trim
 
 _ZIP_MAGIC, _XLS_MAGIC = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _MOST_CELLS = 20_000_000
@@ -29,8 +29,12 @@ def workbook_table(data: bytes, score: HeaderScore) -> Table | None:
             sheet = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="string")
             if sheet.visible != "visible" or not sheet.width:
                 continue
-            columns = [column.to_pylist() for column in sheet.to_arrow().columns]
-            cells = ([_as_shown(cell) for cell in row] for row in zip(*columns, strict=True))
+            numbers = workbook.load_sheet(name, header_row=None, skip_rows=0, dtypes="float")
+            columns = [
+                map(_as_typed, words.to_pylist(), values.to_pylist())
+                for words, values in zip(sheet.to_arrow().columns, numbers.to_arrow().columns, strict=True)
+            ]
+            cells = map(list, zip(*columns, strict=True))
             rows: list[Row] = [(line, row) for line, row in enumerate(cells, 1) if any(row)]
             if header := best_header(rows, score):
                 tables.append(table_under(header, rows))
@@ -41,9 +45,11 @@ def workbook_table(data: bytes, score: HeaderScore) -> Table | None:
     return max(tables, key=lambda table: score(table.header), default=None)
 
 
-def _as_shown(cell: str | None) -> str:
-    """A date comes with a time of midnight that the user never typed."""
-    return re.sub(r"^(\d{4}-\d\d-\d\d) 00:00:00$", r"\1", (cell or "").strip())
+def _as_typed(cell: str | None, number: float | None) -> str:
+    """Undo the library's rounding to nine decimals, and the midnight that it adds to a date."""
+    if cell and number is not None and cell == f"{number:.9f}".rstrip("0").rstrip(".") and number % 1:
+        return f"{number:.15g}"
+    return re.sub(r"^(\d{4}-\d\d-\d\d) 00:00:00$", r"\1", trim(cell or ""))
 
 
 def _require_modest(data: bytes) -> None:

@@ -1,0 +1,158 @@
+import numpy as np
+import pytest
+
+from tests.readers.makers import PEAKS, assert_same_peaks, elu, ions_of, load, msp, peak_table, refusal
+
+CHROMATOF = """
+Name\tR.T. (s)\tQuant Masses\tArea %\tArea\tRetention Index\tIntegrationBegin\tIntegrationEnd\t\
+Full Width at Half Height\tHit 1 Name\tHit 1 CAS\tSpectra
+Alanine, 2TMS\t347.694\t116\t0.25\t32284\t1105.5\t345.094, 4853\t350.694, 4609\t2.5\t\
+Alanine\t56-41-7\t116:999 73:500 80:0
+Unknown 2\t300.125\t73+147\t0.75\t410.5\t0.0000\t299.5,22\t301.25,23\t1.5\t\t\t73:10 147:20
+"""
+
+
+@pytest.fixture
+def path(tmp_path):
+    return tmp_path / "peaks.txt"
+
+
+def test_chromatof(path):
+    peaks = load(path, CHROMATOF)
+    expected = {
+        "rt": [300.125, 347.694],
+        "area": [410.5, 32284],
+        "name": [None, "Alanine, 2TMS"],
+        "ri": [np.nan, 1105.5],
+        "quant_mz": [np.nan, 116],
+        "rt_start": [299.5, 345.094],
+        "rt_end": [301.25, 350.694],
+        "left_width": [0.75, 1.25],
+    }
+    np.testing.assert_equal({name: getattr(peaks, name).tolist() for name in expected}, expected)
+    assert ions_of(peaks.spectra, 1) == [(73, 500), (116, 999)]
+    assert not peaks.accurate
+
+
+@pytest.mark.parametrize(
+    "resave",
+    [
+        lambda table: table.replace("\t\t\t", "\t"),
+        lambda table: table.replace("\t", ";").replace(".", ",").replace("R,T,", "R.T."),
+        lambda table: "\n".join('"' + line.replace("\t", '","') + '"' for line in table.splitlines()),
+        lambda table: table.replace("R.T. (s)", "R.T...s.").replace("Quant Masses", "Quant.Masses"),
+        lambda table: "Peak table of 3 May\n" + table.replace("\n", "\n\n"),
+        lambda table: table.replace("32284", "32,284"),
+    ],
+    ids=["short row", "decimal comma", "quoted", "through R", "title", "thousands"],
+)
+def test_chromatof_saved_another_way(resave, path):
+    assert_same_peaks(load(path, resave(CHROMATOF)), load(path, CHROMATOF))
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell"),
+    [
+        ("R.T. (s)", "540 , 2.810"),
+        ("R.T. (s)", '"540,2.810"'),
+        ("R.T. (s)", "540 , 2,81"),
+        ("1st Dimension Time (s)\t2nd Dimension Time (s)", "540\t2.810"),
+        ("1st Dimension Time (min)\t2nd Dimension Time (s)", "9\t2.810"),
+    ],
+)
+def test_the_second_time_of_gcxgc_is_kept(heading, cell, path):
+    peaks = load(path, f"{heading}\tSpectra\n{cell}\t73:999\n")
+    assert (peaks.rt.tolist(), peaks.rt2.tolist()) == ([540], [2.81])
+
+
+@pytest.mark.parametrize(
+    "spectrum", ["73.0468:999.5 147.0656:20", "(73.0468|999.5)(147.0656|20)", "73,0468:999,5 147,0656:20"]
+)
+def test_accurate_mass(spectrum, path):
+    peaks = load(path, f"R.T. (s);Area;Spectrum\n300;5;{spectrum}\n")
+    assert peaks.accurate and ions_of(peaks.spectra, 0) == [(73.0468, 999.5), (147.0656, 20)]
+
+
+@pytest.mark.parametrize(("written", "unit"), [("5.5", "minutes"), ("330", "seconds")])
+def test_a_time_without_a_unit_is_judged_by_size_and_says_so(written, unit, path, caplog):
+    for content in (f"rt,spectrum\n{written},73:9\n", f"Name: a\nRT: {written}\n73 9\n"):
+        caplog.clear()
+        assert load(path, content).rt.tolist() == [330]
+        assert f"read as {unit}" in caplog.text
+
+
+def test_a_peak_without_a_spectrum_is_left_out_aloud(path, caplog):
+    assert len(load(path, peak_table([(200.0, []), *PEAKS]))) == 2
+    assert "1 of its 3 peaks have no spectrum" in caplog.text
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("Name,R.T. (s),UniqueMass,Area\na,5,73,9\n", "without spectra"),
+        ("rt (s),spectrum\n", "no rows"),
+        ("rt (s),spectrum\n,73:1\n", "line 2 has no retention time"),
+        ("rt (s),area,spectrum\n5,many,73:1\n", "area on line 2 is 'many'"),
+        ("rt (s),spectrum\n5,73:1 74:", "without an intensity"),
+        ("rt (s),area,spectrum\n5,1,73:1\n6,2", "cut short"),
+        ("rt (s)\tspectrum\n347,694\t73:1\n", "decimals or thousands"),
+        ("rt (s)\tarea\tspectrum\n3,5\t1.5\t73:1\n", "mixes decimal marks"),
+        ("rt (s),spectrum\n3,5,73:1\n", "more cells than the header"),
+        ('name,rt (s),spectrum\n"a,3,73:1\nb,4,73:1\nc,5,73:1\n', "never closed"),
+        (elu(PEAKS)[:-16], "cut short"),
+        (msp(PEAKS)[:-12], "cut short"),
+        (msp(PEAKS).replace("337.5 s", "-1"), "line 7 has no retention time"),
+        ("Name: a\nNum Peaks: 1\n73 9\n", "--library"),
+    ],
+)
+def test_refusals(content, cause, path):
+    assert cause in refusal(path, content)
+
+
+def test_elu_figures(path):
+    peaks = load(path, elu([(300.0, [(73, 999)]), (306.0, [(57, 9)])]).replace("WD4.0", "WD>5", 1))
+    assert peaks.rt_start == pytest.approx([298.2, 304.2]) and peaks.rt_end == pytest.approx([303, 309])
+    np.testing.assert_allclose(peaks.left_width, [np.nan, 1.2])
+    assert (peaks.area.tolist(), peaks.height.tolist(), peaks.snr.tolist()) == (
+        [1000, 2000],
+        [50, 50],
+        [25, 25],
+    )
+
+
+def test_elu_keeps_one_model_of_each_component(path):
+    models = [
+        (8, 5.1, 2),
+        (8, 5.1, 1),
+        (9, 5.1, 3),
+        (20, 5.2, 3),
+        (20, 5.2, 2),
+        (30, 5.3, 1),
+        (30, 5.305, 1),
+        (30, 5.307, 0),
+    ]
+    content = "".join(
+        f"NAME: |SC{scan}|WD???|RT{rt}|IS{area}|OR{rank}\nRE\n1\nNUM PEAKS: 2\n(73,999 )(54,3 N0.3)\n\n"
+        for area, (scan, rt, rank) in enumerate(models)
+    )
+    peaks = load(path, content)
+    assert peaks.area.tolist() == [1, 4, 5, 6]
+    assert ions_of(peaks.spectra, 0) == [(54, 3), (73, 999)]
+
+
+@pytest.mark.parametrize(
+    "ions",
+    [
+        "Num Peaks: 3\n40 147; 100 5;\n55 102;",
+        "NUM PEAKS: 3\n( 40 147) (55 102) (100 5)",
+        "Num Peaks: 3\n100:5 40:147 55:102",
+        "Comment:\nNum Peaks:\n100\t5\n40\t147\n55\t102",
+        "40,147\n55,102\n100,5",
+        'Num Peaks: 3\n40 147 "C3H4 1.5ppm"\n55 102\n100 5',
+        "Num Peaks: 3\n40,0 147,0\n55,0 102,0\n100,0 5,0",
+    ],
+)
+def test_msp_spellings(ions, path):
+    peaks = load(path, f"Name: a\nRetention_time (min): 5\nRI: -1\n{ions}\nName: b\nRT: 400 s\n{ions}")
+    assert peaks.rt.tolist() == [300, 400] and peaks.area.tolist() == [254, 254] and np.isnan(peaks.ri).all()
+    assert ions_of(peaks.spectra, 0) == ions_of(peaks.spectra, 1) == [(40, 147), (55, 102), (100, 5)]
