@@ -12,11 +12,15 @@ WITH quality AS (
     GROUP BY c.feature_id
 )
 SELECT
-    f.feature_id, f.rt, NULL::DOUBLE AS ri, f.quant_mz, NULL::VARCHAR AS name,
+    f.feature_id, f.rt, r.ri, f.quant_mz, n.name,
     q.detection_rate, q.snr, q.similarity, q.purity, f.rt_spread, q.saturated,
     f.left_width + f.right_width AS width,
+    n.named_by, r.ri_scale, r.ri_extrapolated,
     f.rt2, f.mz, f.intensity
-FROM store.features AS f LEFT JOIN quality AS q USING (feature_id)
+FROM store.features AS f
+LEFT JOIN store.names AS n USING (analysis, feature_id)
+LEFT JOIN store.retention_indices AS r USING (analysis, feature_id)
+LEFT JOIN quality AS q USING (feature_id)
 WHERE f.analysis = current_analysis()
 ORDER BY f.feature_id;
 
@@ -33,6 +37,9 @@ COMMENT ON COLUMN features.purity IS 'Median share of the quant ion''s signal th
 COMMENT ON COLUMN features.rt_spread IS 'Standard deviation of its drift-corrected apex times, in seconds.';
 COMMENT ON COLUMN features.saturated IS 'Whether some ion reaches the detector''s ceiling in some sample.';
 COMMENT ON COLUMN features.width IS 'Usual full width at half height, in seconds.';
+COMMENT ON COLUMN features.named_by IS 'Where the name comes from: spectrum, pscore or user.';
+COMMENT ON COLUMN features.ri_scale IS 'Scale of ri: alkane, fame or fiehn.';
+COMMENT ON COLUMN features.ri_extrapolated IS 'Whether ri lies outside the markers, and so is less sure.';
 COMMENT ON COLUMN features.rt2 IS 'Second retention time of GC×GC, in seconds.';
 COMMENT ON COLUMN features.mz IS 'The ions of the consensus spectrum, ascending.';
 COMMENT ON COLUMN features.intensity IS 'Intensity of each of those ions; the base peak is 1000.';
