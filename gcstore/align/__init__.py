@@ -2,15 +2,36 @@
 
 from collections.abc import Sequence
 
+from gcstore.align import placing
+from gcstore.align.adjusted import adjusted, placing_settings, prior_drifts, with_prior_drifts
+from gcstore.align.correlation import align_correlation
+from gcstore.align.landmark import align_landmark
 from gcstore.align.parallel import align_parallel
-from gcstore.align.placing import place
-from gcstore.model import Alignment, Mapper, Sample
+from gcstore.align.progressive import align_grouped, align_progressive
+from gcstore.model import Alignment, FeatureSet, Mapper, PeakList, Placement, Sample
 from gcstore.settings import Settings
+from gcstore.signal.limits import limited_peaks
 
 __all__ = ["align", "place"]
 
-_METHODS = {"parallel": align_parallel}
+_METHODS = {
+    "parallel": align_parallel,
+    "progressive": align_progressive,
+    "grouped": align_grouped,
+    "landmark": align_landmark,
+    "correlation": align_correlation,
+}
 
 
 def align(samples: Sequence[Sample], settings: Settings, mapper: Mapper) -> Alignment:
-    return _METHODS[settings.align.method](samples, settings, mapper)
+    method, limited = _METHODS[settings.align.method], [adjusted(sample, settings) for sample in samples]
+    if settings.align.drift == "auto":
+        return method(limited, settings, mapper)
+    drifts = prior_drifts(limited, settings, mapper)
+    corrected = [adjusted(sample, settings, drift) for sample, drift in zip(samples, drifts, strict=True)]
+    return with_prior_drifts(method(corrected, settings, mapper), drifts)
+
+
+def place(peaks: PeakList, features: FeatureSet, settings: Settings) -> Placement:
+    """Match a later run to stored features; this is the same whichever method made them."""
+    return placing.place(limited_peaks(peaks, settings), features, placing_settings(settings))

@@ -1,7 +1,88 @@
 """Measure aligned features in the raw data."""
 
-from gcstore.quantify.cells import measure
+from collections.abc import Sequence
+
+import numpy as np
+
+from gcstore.align.adjusted import adjusted, placing_settings, with_prior_drifts
+from gcstore.align.placing import place_all
+from gcstore.align.tally import tallied
+from gcstore.model import Alignment, Cells, Drift, FeatureSet, Mapper, Placement, Sample
+from gcstore.quantify import cells as fitting
+from gcstore.quantify import refinement
+from gcstore.quantify.classic import measure_once, surveyed
+from gcstore.quantify.common_ion import flag_suspects, take_own_areas
 from gcstore.quantify.ions import choose_ions
-from gcstore.quantify.refinement import discover, refine
+from gcstore.settings import Settings
 
 __all__ = ["choose_ions", "discover", "measure", "refine"]
+
+_MOST_TALLIED = 64  # runs; the default method pays this for a rule that it seldom uses
+
+
+def refine(alignment: Alignment, samples: Sequence[Sample], settings: Settings, mapper: Mapper) -> Alignment:
+    """Improve the default method's features on raw data; those of another method are only surveyed."""
+    limited = [_limited(sample, alignment.features, settings) for sample in samples]
+    if settings.align.method != "parallel":
+        return Alignment(
+            surveyed(alignment, limited, placing_settings(settings), mapper), alignment.placements
+        )
+    if settings.align.drift == "auto":
+        alignment = refinement.refine(alignment, limited, settings, mapper)
+    else:
+        drifts = [placement.drift for placement in alignment.placements]
+        corrected = [
+            _limited(s, alignment.features, settings, d) for s, d in zip(samples, drifts, strict=True)
+        ]
+        placements = [Placement(placement.peak, Drift.none()) for placement in alignment.placements]
+        refined = refinement.refine(Alignment(alignment.features, placements), corrected, settings, mapper)
+        alignment = with_prior_drifts(refined, drifts)
+    members = list(zip(limited, alignment.placements, strict=True))[
+        :: 1 + (len(samples) - 1) // _MOST_TALLIED
+    ]
+    return Alignment(tallied(alignment.features, members, settings, mapper), alignment.placements)
+
+
+def discover(
+    features: FeatureSet,
+    samples: Sequence[Sample],
+    placements: Sequence[Placement],
+    settings: Settings,
+    mapper: Mapper,
+) -> FeatureSet:
+    """Return the features, unchanged, followed by new ones that the unmatched peaks support."""
+    limited, settings = (
+        [_limited(sample, features, settings) for sample in samples],
+        placing_settings(settings),
+    )
+    grown = refinement.discover(features, limited, placements, settings, mapper)
+    if len(grown) == len(features):
+        return features
+    members = list(zip(limited, place_all(limited, grown, settings, mapper), strict=True))
+    grown = tallied(grown, members, settings, mapper)
+    return features.extended(grown.take(np.arange(len(features), len(grown))))
+
+
+def measure(sample: Sample, features: FeatureSet, placement: Placement, settings: Settings) -> Cells:
+    sample, ppm = _limited(sample, features, settings), settings.mass.ppm
+    method = fitting.measure if settings.align.method == "parallel" else measure_once
+    cells = method(sample, features, placement, settings)
+    common = settings.quantify.ion == "common"
+    if common or _on_own_grid(features, settings):
+        peaks = sample.load_peaks()
+        if settings.detect.method == "biller-biemann" or not sample.has_raw:
+            take_own_areas(cells, peaks, features, placement, ppm, sample.has_raw)
+        if common:
+            flag_suspects(cells, peaks, features, placement.peak, settings.align.top_ions, ppm)
+    return cells
+
+
+def _on_own_grid(features: FeatureSet, settings: Settings) -> bool:
+    """The centres of the user's bins are not masses that the raw data could be searched for."""
+    return (
+        features.accurate and settings.detect.method == "biller-biemann" and bool(settings.detect.bin_width)
+    )
+
+
+def _limited(sample: Sample, features: FeatureSet, settings: Settings, drift: Drift | None = None) -> Sample:
+    return adjusted(sample, settings, drift, raw=not _on_own_grid(features, settings))

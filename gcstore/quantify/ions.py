@@ -14,9 +14,12 @@ def choose_ions(features: FeatureSet, settings: Settings) -> FeatureSet:
     for row in np.flatnonzero(np.isnan(quant_mz)):
         ions = np.arange(spectra.offsets[row], spectra.offsets[row + 1])
         ions = ions[np.argsort(-spectra.intensity[ions], kind="stable")]
+        if settings.quantify.ion == "common":
+            quant_mz[row] = spectra.mz[_common(features, ions)]
+            continue
         unclipped = ions[~features.ion_clipped[ions]]
         candidates = (unclipped if len(unclipped) else ions)[: settings.quantify.top_n]
-        quant_mz[row] = spectra.mz[_RULES[settings.quantify.ion](features, candidates)]
+        quant_mz[row] = spectra.mz[_three_parameter(features, candidates)]
     return replace(features, quant_mz=quant_mz)
 
 
@@ -37,4 +40,6 @@ def _three_parameter(features: FeatureSet, ions: Integers) -> int:
     return int(ions[running][0])
 
 
-_RULES = {"three-parameter": _three_parameter}
+def _common(features: FeatureSet, ions: Integers) -> int:
+    """PyMS's rule: the ion that most member peaks have among their strongest."""
+    return int(ions[np.nan_to_num(features.ion_top_share[ions]).argmax()])
