@@ -20,6 +20,8 @@ def write_andi(run: Run, path: Path | str) -> None:
     mz, intensity = narrowest(run.scans.mz), narrowest(run.scans.intensity)
     if len(mz) > _MOST_POINTS:
         raise GcstoreError(f"This run has {len(mz):,} points, too many for ANDI; write it as mzML.")
+    if not len(mz):  # netCDF has no empty dimension; no scan refers to this point
+        mz = intensity = np.zeros(1, np.float32)
     layout = 1 if mz.nbytes + intensity.nbytes < 1 << 30 else 2  # 2 has 64-bit offsets
     with Path(path).open("wb") as stream, netcdf_file(stream, "w", version=layout) as dataset:
         for name, value in _attributes(run, mz, intensity).items():
@@ -55,7 +57,7 @@ def _scan_columns(run: Run) -> dict[str, np.ndarray]:
         "scan_index": offsets[:-1].astype(np.int32),
         "point_count": np.diff(offsets).astype(np.int32),
         "flag_count": np.zeros(count, np.int32),
-        "total_intensity": np.bincount(run.scans.owners(), run.scans.intensity, count),
+        "total_intensity": np.bincount(run.scans.owners(), run.scans.intensity, count).astype(np.float64),
         "mass_range_min": np.full(count, float(run.metadata.get("mz_min", -9999))),
         "mass_range_max": np.full(count, float(run.metadata.get("mz_max", -9999))),
     }

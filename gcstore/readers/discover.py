@@ -7,7 +7,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path, PurePath, PurePosixPath
 
 from gcstore.errors import InputError
@@ -118,7 +118,8 @@ class _Search:
         try:
             with blaming(source.label):
                 head = read_head(source, archive)
-                if not recognise(head):
+                is_unrelated = not named and foreign.is_other_hdf5(file_name, head)
+                if is_unrelated or not recognise(head):
                     if named or _claims_to_be_data(file_name) or foreign.foreign_file(file_name, head):
                         self.problems.append(InputError(source.label, why_unknown(file_name, head)))
                 elif not named and is_probably_library(file_name, head):
@@ -134,7 +135,7 @@ class _Search:
             archive = zipfile.ZipFile(path)
         except zipfile.BadZipFile:
             raise Refusal(f"the zip is cut short or damaged; {COPY_AGAIN}") from None
-        before = self.count()
+        before, sources_before = self.count(), len(self.sources)
         members: dict[PurePosixPath, str] = {}
         children: dict[PurePosixPath, set[str]] = defaultdict(set)
         for member in archive.namelist():
@@ -154,6 +155,8 @@ class _Search:
                         self.sniff(_source(path, members[inner / channel]), archive, named=True)
                     else:
                         pending += [inner / child for child in children[inner]]
+        if self.count() == before + 1 and len(self.sources) > sources_before:  # the zip is just a wrapper
+            self.sources[-1] = replace(self.sources[-1], label=names.printable(str(path)))
         if self.count() == before and (named or _claims_to_be_data(path.name)):
             is_workbook = "xl/workbook.xml" in members.values()
             raise Refusal(

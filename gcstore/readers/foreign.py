@@ -37,6 +37,7 @@ _BY_CHILD = {
     "analysis.tdf": _BRUKER,
     "analysis.yep": _BRUKER,
 }
+_OTHER_HDF5 = (".h5", ".hdf5", ".h5ad", ".loom", ".mz5", ".mzmlb")
 _ARCHIVES = {
     b"7z\xbc\xaf": "7-Zip",
     b"Rar!": "RAR",
@@ -52,6 +53,11 @@ def foreign_file(file_name: str, head: bytes) -> str | None:
         return f"it is {_THERMO}"
     found = _BY_SUFFIX.get(format_suffix(file_name))
     return found and f"it is {found}"
+
+
+def is_other_hdf5(file_name: str, head: bytes) -> bool:
+    """Many formats share netCDF-4's container, so here the name has to decide."""
+    return head.startswith(b"\x89HDF") and format_suffix(file_name) in _OTHER_HDF5
 
 
 def foreign_folder(children: Collection[str]) -> str | None:

@@ -34,9 +34,7 @@ def path(tmp_path_factory):
 
 
 @pytest.mark.parametrize("write", [write_andi, write_mzml])
-@given(
-    spectra=st.lists(st.lists(POINT, max_size=5), min_size=1, max_size=5).filter(any), start=st.floats(0, 1e4)
-)
+@given(spectra=st.lists(st.lists(POINT, max_size=5), min_size=1, max_size=5), start=st.floats(0, 1e4))
 def test_every_value_comes_back(write, spectra, start, path):
     scans = Spectra.from_pairs(np.array(points).reshape(-1, 2).T for points in spectra)
     run = Run(start + np.arange(len(scans)) / 3, scans)

@@ -101,7 +101,7 @@ def andi(scans=SCANS, *, layout="NETCDF3_CLASSIC", records=True, attributes=None
     dataset.close()
     with folder:
         content = path.read_bytes()
-    if layout == "NETCDF4":
+    if layout == "NETCDF4" or not len(points):
         return content
     last = variables["intensity_values"][-1:]
     end = content.rindex(last.astype(last.dtype.newbyteorder(">")).tobytes()) + last.itemsize
@@ -150,7 +150,8 @@ def mzml(scans=SCANS, *, coding=plain, minutes=False, levels=None, each=""):
         level = term(1000511, extra=f'value="{levels[index] if levels else 1}"')
         time = term(1000016, extra=f'value="{rt / 60 if minutes else rt}" {unit}')
         spectra += (
-            f'<spectrum index="{index}" id="scan={index + 1}" defaultArrayLength="{len(points)}">{level}{each}\n'
+            f'<spectrum index="{index}" id="scan={index + 1}" defaultArrayLength="{len(points)}">\n'
+            f"{level}{each}\n"
             f'<scanList count="1"><scan>{time}</scan></scanList>\n'
             f'<binaryDataArrayList count="2">{arrays}</binaryDataArrayList></spectrum>\n'
         )

@@ -14,6 +14,7 @@ CLUTTER = {
     "notes.txt": b"Name: Monday's batch\nrt drifted\n",
     "empty.log": b"",
     "photo.png": b"\x89PNG\0\0\0\0",
+    "results.h5": b"\x89HDF\r\n\x1a\n",
     ".hidden.cdf": RUN,
     "._a.cdf": b"\0\x05\x16\x07",
     "__MACOSX/a.cdf": b"\0\x05\x16\x07",
@@ -101,6 +102,11 @@ def test_globs_repeats_and_order(tmp_path, monkeypatch):
 def test_two_files_of_one_name_stay_two_sources(tmp_path):
     first, second = find_inputs([fill(tmp_path, {"one/a.cdf": RUN, "two/a.cdf": andi(SCANS[:2])})]).sources
     assert first.name == second.name and first.label != second.label
+
+
+def test_a_zip_of_one_run_is_named_after_the_run_and_labelled_as_the_zip(tmp_path):
+    (source,) = find_inputs([pack(tmp_path / "download.zip", {"a.cdf": RUN, "README": b"hi"})]).sources
+    assert (source.name, source.label) == ("a", str(tmp_path / "download.zip"))
 
 
 def test_a_second_channel_is_added_by_naming_it(tmp_path):

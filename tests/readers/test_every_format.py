@@ -96,6 +96,12 @@ def test_an_untidy_run_reads_like_the_tidy_one(maker, scratch):
 
 
 @pytest.mark.parametrize("maker", RUN_MAKERS)
+def test_a_failed_injection_without_a_single_point_is_still_a_run(maker, scratch):
+    scans = [(rt, []) for rt, _ in SCANS]
+    assert scans_of(load(scratch, maker(scans))) == scans
+
+
+@pytest.mark.parametrize("maker", RUN_MAKERS)
 def test_a_repeated_mz_is_kept(maker, scratch):
     scans = [*SCANS, (63.0, [(73.25, 7.0), (73.25, 7.0), (80.0, 1.0)])]
     assert scans_of(load(scratch, maker(scans))) == scans

@@ -171,6 +171,11 @@ def test_folders_or_sample_names_tell_twins_apart():
     assert matched(["A.cdf", "a.cdf"], [("a", "/a.cdf"), ("A", "/A.cdf")]) == ({1: "A.cdf", 0: "a.cdf"}, [])
 
 
+def test_a_row_for_another_batch_folder_is_not_applied_to_its_namesake():
+    rows, messages = matched(["two/a.cdf", "two/b.cdf"], [("a", "/one/a.cdf"), ("b", "/two/b.cdf")])
+    assert rows == {1: "two/b.cdf"} and "no file matches 'two/a.cdf'" in messages[0]
+
+
 def test_a_tie_is_never_guessed():
     rows, (message,) = matched(["a.cdf"], TWINS)
     assert not rows and "/one/a.cdf and /two/a.cdf" in message

@@ -90,6 +90,8 @@ def _extents(variables: dict[str, Variable], scan_count: int, available: int) ->
         if (first < 0).any() or (first[1:] < (first + length)[:-1]).any():
             raise Refusal("its scan_index and point_count disagree: scans overlap")
         return starts, counts
+    if starts is None and available <= 1:  # a failed injection: every scan is empty
+        return np.zeros(scan_count, np.int64), np.zeros(scan_count, np.int64)
     if starts is None:
         raise Refusal("it has neither scan_index nor point_count, so its points cannot be split into scans")
     if starts.max(initial=0) > available:

@@ -18,10 +18,8 @@ def assemble_run(
     rt: Floats, scans: Spectra, metadata: Mapping[str, str | None], *, stated_profile: bool = False
 ) -> Run:
     """Make a Run from scans in the file's order. No value is changed and no point is dropped."""
-    if not len(scans.mz):
-        raise Refusal(
-            "it holds no mass spectra: " + ("every scan is empty" if len(rt) else "it has no scans")
-        )
+    if not len(rt):
+        raise Refusal("it holds no mass spectra: it has no scans")
     limits.require_within(len(rt), limits.SCANS, "scans")
     require_sound(rt, scans)
     if len(rt) > 1 and rt.min() == rt.max():

@@ -4,7 +4,7 @@ import difflib
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from gcstore.readers.names import printable, sample_name
 from gcstore.readers.sheet.parse import Sheet, SheetRow
@@ -20,26 +20,27 @@ class SheetMatch(Generic[Key]):
     messages: list[str]  # rows with no file, rows that fit several, and files with no row
 
 
+class _Fit(NamedTuple):
+    """How closely a row describes a file, the weightiest evidence first."""
+
+    same_stem: bool
+    shared_folders: int
+    is_name: bool
+    same_case: bool
+    same_extension: bool
+
+
 def match_sheet(sheet: Sheet, labels: Mapping[Key, tuple[str, str]]) -> SheetMatch[Key]:
     """Give each file its row. `labels` holds each file's sample name and source label.
 
     A row may give a sample's name or its file's, in any letter case, with any extension or none.
     Folders and exact spelling decide only between files that would otherwise tie.
     """
-    by_spelling: dict[str, list[Key]] = defaultdict(list)
-    for key, (name, label) in labels.items():
-        for spelling in _spellings(name, label):
-            by_spelling[spelling].append(key)
-
-    claims: dict[Key, list[tuple[tuple[int, ...], SheetRow]]] = defaultdict(list)
+    claims: dict[Key, list[tuple[_Fit, SheetRow]]] = defaultdict(list)
     notes: list[tuple[int, str]] = []
     lost: list[SheetRow] = []
     disputed: set[Key] = set()
-    for row in sheet.rows:
-        candidates = (
-            key for spelling in _spellings(row.file, row.file) for key in by_spelling.get(spelling, ())
-        )
-        fits = {key: _fit(row.file, *labels[key]) for key in candidates}
+    for row, fits in zip(sheet.rows, _fits(sheet, labels), strict=True):
         closest = max(fits.values(), default=None)
         best = [key for key, fit in fits.items() if fit == closest]
         if len(best) == 1:
@@ -76,37 +77,56 @@ def match_sheet(sheet: Sheet, labels: Mapping[Key, tuple[str, str]]) -> SheetMat
 
 
 def _parts(path: str) -> list[str]:
-    return [
-        part for part in printable(path).replace("\\", "/").split("/") if part not in ("", ".", "..")
-    ] or [""]
+    parts = [part for part in printable(path).replace("\\", "/").split("/") if part not in ("", ".", "..")]
+    return parts[:-1] if len(parts) > 1 and parts[-1].lower() == "data.ms" else parts or [""]
 
 
 def _stem(path: str) -> str:
-    *folders, last = _parts(path)
-    return sample_name(folders[-1] if folders and last.lower() == "data.ms" else last)
+    return sample_name(_parts(path)[-1])
 
 
 def _spellings(name: str, path: str) -> set[str]:
-    found = {printable(name), _stem(path)}
-    found.update(sample_name(part) for part in _parts(path)[-2:-1] if part.lower().endswith(".zip"))
-    return {" ".join(spelling.casefold().split()) for spelling in found}
+    return {" ".join(spelling.casefold().split()) for spelling in (printable(name), _stem(path))}
 
 
-def _fit(written: str, name: str, label: str) -> tuple[int, ...]:
-    """Rank how closely a row's text describes a file; a greater tuple is closer."""
+def _fits(sheet: Sheet, labels: Mapping[Key, tuple[str, str]]) -> list[dict[Key, _Fit]]:
+    """Return the files that each row could mean."""
+    by_spelling: dict[str, list[Key]] = defaultdict(list)
+    for key, (name, label) in labels.items():
+        for spelling in _spellings(name, label):
+            by_spelling[spelling].append(key)
+    fits = [
+        {
+            key: _fit(row.file, *labels[key])
+            for spelling in _spellings(row.file, row.file)
+            for key in by_spelling.get(spelling, ())
+        }
+        for row in sheet.rows
+    ]
+    # A sheet's folders may be another computer's. But if some are ours, the others must agree too.
+    if any(fit.shared_folders for candidates in fits for fit in candidates.values()):
+        for row, candidates in zip(sheet.rows, fits, strict=True):
+            if len(_parts(row.file)) > 1:
+                for key in [
+                    key for key, fit in candidates.items() if not (fit.shared_folders or fit.is_name)
+                ]:
+                    del candidates[key]
+    return fits
+
+
+def _fit(written: str, name: str, label: str) -> _Fit:
     row, file = _parts(written), _parts(label)
     folders = 0
     for ours, theirs in zip(row[-2::-1], file[-2::-1], strict=False):
         if ours.casefold() != theirs.casefold():
             break
         folders += 1
-    same_stem = _stem(written).casefold() == _stem(label).casefold()
-    return (
-        same_stem,
-        folders,
-        written == name,
-        _stem(written) == _stem(label),
-        row[-1].casefold() == file[-1].casefold(),
+    return _Fit(
+        same_stem=_stem(written).casefold() == _stem(label).casefold(),
+        shared_folders=folders,
+        is_name=written == name,
+        same_case=_stem(written) == _stem(label),
+        same_extension=row[-1].casefold() == file[-1].casefold(),
     )
 
 
