@@ -1,0 +1,1 @@
+"""Give features names: retention indices, spectral search and PScore."""

@@ -1,0 +1,65 @@
+"""Which candidate each feature is named after."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+NEAR_TIE = 0.03
+
+
+@dataclass(frozen=True)
+class Candidate:
+    feature_id: int
+    name: str
+    score: float
+    library: str
+    entry: int
+    method: str
+    priority: int
+    position: float | None  # the entry's retention, where it was compared
+
+
+@dataclass(frozen=True)
+class Name:
+    feature_id: int
+    name: str
+    named_by: str
+    library: str | None = None
+    entry: int | None = None
+
+
+def choose_names(
+    candidates: Sequence[Candidate],
+    accepted: Iterable[tuple[int, str]],
+    rejected: Iterable[tuple[int, str]],
+    min_score: float,
+) -> list[Name]:
+    """Name features library by library, the best scores first, and give no compound to two of them.
+
+    A feature whose best candidate is taken falls back only on a near tie: it is more often a second
+    peak of that compound, or something that the library lacks, than its next candidate.
+    """
+    refused = {(feature_id, name.casefold()) for feature_id, name in rejected}
+    open_ = [c for c in candidates if (c.feature_id, c.name.casefold()) not in refused]
+    open_.sort(key=lambda c: (c.priority, -c.score, c.feature_id, c.entry))
+    names: dict[int, Name] = {}
+    given: dict[str, list[Candidate | None]] = defaultdict(list)
+    for feature_id, name in accepted:
+        own = next((c for c in open_ if c.feature_id == feature_id and c.name == name), None)
+        names[feature_id] = Name(feature_id, name, "user", own and own.library, own and own.entry)
+        given[name.casefold()].append(own)
+    best: dict[tuple[int, str], float] = {}
+    for c in open_:
+        top = best.setdefault((c.feature_id, c.library), c.score)
+        convincing = c.method == "pscore" or c.score >= max(min_score, top - NEAR_TIE)
+        if convincing and c.feature_id not in names and all(_differ(c, o) for o in given[c.name.casefold()]):
+            names[c.feature_id] = Name(c.feature_id, c.name, c.method, c.library, c.entry)
+            given[c.name.casefold()].append(c)
+    return sorted(names.values(), key=lambda name: name.feature_id)
+
+
+def _differ(one: Candidate, other: Candidate | None) -> bool:
+    """Entries of one name are replicates, unless one library lists them at clearly different retention."""
+    if other is None or other.library != one.library or one.position is None or other.position is None:
+        return False
+    return abs(one.position - other.position) > 0.003 * max(one.position, other.position)
