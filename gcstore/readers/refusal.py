@@ -27,9 +27,14 @@ def quoted(text: str) -> str:
     return repr(text if len(text) <= 40 else text[:40] + "…")
 
 
-def remark(message: str) -> None:
-    """Warn about an assumption made in reading the current file."""
-    logging.getLogger("gcstore").warning("%s: %s", _reading.get(), message)
+def current_file() -> Path | str:
+    """Return the label given to the innermost `blaming`."""
+    return _reading.get()
+
+
+def remark(message: str, label: Path | str | None = None) -> None:
+    """Warn about an assumption made in reading a file, by default the current one."""
+    logging.getLogger("gcstore").warning("%s: %s", label or current_file(), message)
 
 
 @contextmanager

@@ -49,11 +49,11 @@ def read_text(path: Path | str) -> str:
     """Return a text file's content with every line ended by a line feed."""
     with blaming(path):
         limits.require_within(Path(path).stat().st_size, limits.TEXT_BYTES, "bytes of text")
-        return decode(Path(path).read_bytes())
+        return decode(Path(path).read_bytes(), warn_as=path)
 
 
-def decode(data: bytes, *, has_names: bool = True) -> str:
-    """Decode any usual encoding and line end. If the text has names to garble, a guess is reported."""
+def decode(data: bytes, *, warn_as: Path | str | None = None) -> str:
+    """Decode any usual encoding and line end. A guessed encoding is reported under `warn_as`."""
     limits.require_within(len(data), limits.TEXT_BYTES, "bytes of text")
     encoding = _wide_encoding(data) or "utf-8"
     try:
@@ -64,10 +64,11 @@ def decode(data: bytes, *, has_names: bool = True) -> str:
         encoding = "utf-8" if _is_mostly_utf8(data) else _code_page(data)
         text = data.decode(encoding, "replace")
         sign = "\ufffd" if encoding == "utf-8" else r"[^\x00-\x7f]+"
-        if has_names and (word := re.search(rf"\w{{0,20}}{sign}\w{{0,20}}", text)):
+        if warn_as is not None and (word := re.search(rf"\w{{0,20}}{sign}\w{{0,20}}", text)):
             remark(
                 f"it is not valid UTF-8 and was read as {encoding}; "
-                f"if {quoted(word[0])} is wrong, correct the file and save it as UTF-8"
+                f"if {quoted(word[0])} is wrong, correct the file and save it as UTF-8",
+                warn_as,
             )
     if "\0" in (text := _tidy(text)):
         raise Refusal("it holds zero bytes, so it is not text, or was not copied completely")

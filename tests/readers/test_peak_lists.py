@@ -109,6 +109,12 @@ def test_refusals(content, cause, path):
     assert cause in refusal(path, content)
 
 
+@pytest.mark.parametrize("maker", [msp, peak_table])
+def test_a_guessed_code_page_is_reported(maker, path, caplog):
+    assert load(path, maker(PEAKS).replace("β", "é").encode("cp1252")).name[0] == "é-alanine 0"
+    assert "peaks.txt" in caplog.text and "cp1252" in caplog.text
+
+
 def test_elu_figures(path):
     peaks = load(path, elu([(300.0, [(73, 999)]), (306.0, [(57, 9)])]).replace("WD4.0", "WD>5", 1))
     assert peaks.rt_start == pytest.approx([298.2, 304.2]) and peaks.rt_end == pytest.approx([303, 309])

@@ -50,5 +50,5 @@ def test_zero_bytes_are_damage_except_after_a_name():
 
 
 def test_one_stray_byte_spoils_only_itself(caplog):
-    assert text.decode("Größe,".encode() + b"5 \xb5l") == "Größe,5 \ufffdl"
+    assert text.decode("Größe,".encode() + b"5 \xb5l", warn_as="a.csv") == "Größe,5 \ufffdl"
     assert "\ufffdl" in caplog.text

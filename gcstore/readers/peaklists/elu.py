@@ -37,7 +37,7 @@ def is_elu(start: str) -> bool:
 
 
 def read_elu(data: bytes) -> PeakList:
-    records = _START.split(text.decode(data, has_names=False))[1:]
+    records = _START.split(text.decode(data))[1:]
     models = [_model(record, number) for number, record in enumerate(records, 1)]
     scan_seconds = _scan_seconds(models)
     kept = _one_for_each_component(models)

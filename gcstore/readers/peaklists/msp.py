@@ -8,7 +8,7 @@ from gcstore.model import Floats, PeakList
 from gcstore.readers import text
 from gcstore.readers.msp import Record, split_records
 from gcstore.readers.peaklists.assemble import assemble_peaks, compound_names
-from gcstore.readers.refusal import Refusal, quoted
+from gcstore.readers.refusal import Refusal, current_file, quoted
 from gcstore.readers.units import seconds_factor, seconds_per
 
 _TIME_KEYS = ("retentiontime", "rt", "rettime")
@@ -42,7 +42,7 @@ def resembles_library(start: str) -> bool:
 
 
 def read_msp(data: bytes) -> PeakList:
-    records = list(split_records(text.decode(data)))
+    records = list(split_records(text.decode(data, warn_as=current_file())))
     times = []
     for record in records:
         if (time := _written_time(record)) is None:

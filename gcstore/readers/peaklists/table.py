@@ -8,7 +8,7 @@ from gcstore.model import Floats, PeakList
 from gcstore.readers import text
 from gcstore.readers.pairs import parse_pairs
 from gcstore.readers.peaklists.assemble import assemble_peaks, compound_names
-from gcstore.readers.refusal import Refusal, cut_short, remark
+from gcstore.readers.refusal import Refusal, current_file, cut_short, remark
 from gcstore.readers.text import Table, fold
 from gcstore.readers.units import seconds_factor, seconds_per
 
@@ -42,7 +42,7 @@ def is_peak_table(start: str) -> bool:
 
 
 def read_peak_table(data: bytes) -> PeakList:
-    content = text.decode(data)
+    content = text.decode(data, warn_as=current_file())
     table = text.parse_table(content, _header_score)
     if table is None or "spectrum" not in (columns := _columns(table.header)):
         raise Refusal("it is a peak table without spectra; export it again with the Spectra column")

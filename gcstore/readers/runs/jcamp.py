@@ -32,7 +32,7 @@ def is_jcamp(start: str) -> bool:
 
 
 def read_jcamp(data: bytes) -> Run:
-    content = text.decode(data, has_names=False)
+    content = text.decode(data)
     header, scans, ended = _split(content)
     kind = header.get("datatype", "")
     if kind and not re.search(r"MASS|MS|LINK", kind.upper()):

@@ -21,7 +21,7 @@ _REPEATED_ATTRIBUTE = re.compile(rb'(\s[\w:]{1,40}="[^"<]{0,200}")\1+')
 def xml_stream(data: bytes, root: str) -> Iterator[io.BytesIO]:
     """Yield the document as UTF-8 with no DTD, so that there are no entities to expand."""
     if b"\0" in data[:4] or not _is_utf8(data):
-        data = text.decode(data, has_names=False).encode()
+        data = text.decode(data).encode()
     if b"<!DOCTYPE" in data:
         raise Refusal(f"it has a DOCTYPE, which {root} does not allow; XML entities are never expanded")
     if data.rfind(f"</{root}>".encode()) < 0:

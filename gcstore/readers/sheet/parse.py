@@ -65,7 +65,7 @@ def read_sheet(path: Path | str) -> Sheet:
         if is_workbook(data):
             table = workbook_table(data, _header_score)
         else:
-            table = text.parse_table(text.decode(data), _header_score)
+            table = text.parse_table(text.decode(data, warn_as=path), _header_score)
         if table is None:
             raise Refusal("no header row was found; a sample sheet needs a column headed 'file' or 'sample'")
         rows = _rows(table)
