@@ -1,23 +1,122 @@
-"""Carrying results out of a study."""
+"""From the matrix to an answer: normalisation, statistics, pictures, the report and exports."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from gcstore.errors import GcstoreError
 from gcstore.study.base import PathLike
 from gcstore.study.querying import Querying
 
+if TYPE_CHECKING:
+    import polars as pl
+    from matplotlib.figure import Figure
+
+    from gcstore.exports.results import Results
+
+Names = str | Iterable[str]
+
+
+def _listed(names: Names | None) -> list[str]:
+    return [names] if isinstance(names, str) else [str(name) for name in names or ()]
+
 
 class Answers(Querying):
-    def export(self, path: PathLike, format: str | None = None) -> None:
-        """Write the matrix of areas as csv or parquet; by default the file's extension decides."""
-        path = Path(path)
-        format = format or path.suffix.lstrip(".").lower()
-        if format not in ("csv", "parquet"):
-            raise GcstoreError(f"{path}: cannot tell its format. End the name in .csv or .parquet.")
+    def normalised(self, steps: Names) -> "pl.DataFrame":
+        """Return the matrix of areas after some steps, in the order given. The study is not changed.
+
+        A step is `standard:FEATURE`, `column:HEADING`, `total`, `median`, `quotient` or `qc`.
+        """
+        from gcstore.exports.tables import area_table
+        from gcstore.stats.normalise import normalised
+
+        with self._results() as results:
+            data = results.data
+        area = normalised(data, _listed(steps)).area
+        return area_table(data.features.select("feature_id"), list(data.names), area)
+
+    def stats(
+        self,
+        kind: str = "test",
+        *,
+        by: str = "group",
+        groups: Names = (),
+        normalise: Names = (),
+        absent: str = "half-min",
+    ) -> "pl.DataFrame":
+        """Test each feature between groups, or describe how the runs resemble each other.
+
+        `kind` is `test` (`welch` for two groups, else `anova`), `pca`, `loadings`, `variance` or `clusters`.
+        `by` is a column of the sample sheet, and `groups` some of its values, the reference first.
+        An absent cell counts as half the feature's least area, or with `absent="omit"` is left out.
+        """
+        from gcstore.stats.normalise import normalised
+        from gcstore.stats.tables import KINDS, Design
+
+        if kind not in KINDS:
+            raise GcstoreError(f"The kinds of statistics are {', '.join(KINDS)}, not {kind!r}.")
+        design = Design(by, _listed(groups), absent)
+        with self._results() as results:
+            data = results.data
+        return KINDS[kind](normalised(data, _listed(normalise)), design)
+
+    def plot(
+        self,
+        kind: str,
+        path: PathLike | None = None,
+        *,
+        samples: Names = (),
+        feature: int | str | None = None,
+        mz: float | None = None,
+        rt: tuple[float, float] | None = None,
+        by: str = "group",
+        groups: Names = (),
+        normalise: Names = (),
+        absent: str = "half-min",
+    ) -> "Figure":
+        """Return a matplotlib figure, and save it if there is a `path`.
+
+        `kind` is `overlay`, `drift`, `heatmap`, `similarity`, `feature`, `mirror`, `pca`, `dendrogram`
+        or `volcano`. `feature` is an id or a name, and `rt` a range of seconds.
+        """
+        from gcstore.report.plots import Request, draw, save
+
+        request = Request(_listed(samples), feature, mz, rt, by, _listed(groups), _listed(normalise), absent)
+        with self._results() as results:
+            figure = draw(kind, results, request)
+        if path is not None:
+            save(figure, Path(path).expanduser(), self.path)
+        return figure
+
+    def report(self, path: PathLike, *, by: str = "group", normalise: Names = ()) -> None:
+        """Write one HTML file that shows the whole study, and needs no network."""
+        from gcstore.report.page import write_report
+
+        write_report(self._store, Path(path).expanduser(), by, _listed(normalise))
+
+    def export(
+        self,
+        path: PathLike,
+        format: str | None = None,
+        *,
+        value: str = "area",
+        layout: str = "wide",
+        normalise: Names = (),
+    ) -> list[Path]:
+        """Write results for another program, and return the files. By default the extension gives the format.
+
+        `format` is `csv`, `xlsx`, `parquet`, `msp`, `metaboanalyst`, `mztab` or `gnps`. The first three
+        hold one `value` (area, height, rt or status) in the `wide` layout, and all four in the `long`.
+        """
+        from gcstore.exports.formats import export
+
+        with self._results() as results:
+            return export(results, Path(path).expanduser(), format, value, layout, _listed(normalise))
+
+    @contextmanager
+    def _results(self) -> Iterator["Results"]:
+        from gcstore.exports.results import Results
+
         with self._store.read():
-            features = self.sql("SELECT feature_id, rt, quant_mz, name FROM features")
-            table = features.join(self.matrix(), on="feature_id", suffix=" (sample)").sort("feature_id")
-        if format == "csv":
-            table.write_csv(path)
-        else:
-            table.write_parquet(path)
+            yield Results(self._store)

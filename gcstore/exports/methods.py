@@ -1,0 +1,143 @@
+"""A methods paragraph, written from what the study recorded of its own processing."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import polars as pl
+
+from gcstore.exports.results import Results
+from gcstore.model import Status
+from gcstore.pipeline.job import counted
+from gcstore.settings import Settings
+from gcstore.settings.loader import to_json
+
+_PHRASES = {
+    ("detect", "model"): "by deconvolution with model peak shapes",
+    ("detect", "biller-biemann"): "by the Biller-Biemann method",
+    ("align", "parallel"): "by dynamic programming on spectral similarity and drift-corrected retention time",
+    ("align", "progressive"): "by progressive dynamic programming along a guide tree",
+    ("align", "grouped"): "by dynamic programming, within groups and then between them",
+    ("align", "landmark"): "after correcting retention times between landmark peaks",
+    ("align", "correlation"): "by the correlation of their spectra",
+    ("quantify", "three-parameter"): "chosen by its peak shape, freedom from overlap and intensity",
+    ("quantify", "common"): "chosen among the strongest ions that its peaks have in common",
+    ("identify", "spectrum"): "by the similarity of their consensus spectra",
+    ("identify", "pscore"): "by the PScore of their characteristic ions",
+}
+_ROLES = {"sample": "sample", "qc": "pooled QC", "blank": "blank", "standard": "standard"}
+_STEPS = {
+    "standard": "divided by the area of the internal standard ({})",
+    "column": "divided by each sample's {}",
+    "total": "scaled to the same total",
+    "median": "scaled to the same median",
+    "quotient": "scaled by probabilistic quotient normalisation",
+    "qc": "corrected for signal drift and batch by regression of the pooled QCs on injection order",
+}
+
+
+def in_words(items: list[str]) -> str:
+    return " and ".join(filter(None, (", ".join(items[:-1]), *items[-1:])))
+
+
+def roles_in_words(samples: pl.DataFrame) -> list[str]:
+    return [counted(n, noun) for role, noun in _ROLES.items() if (n := int(samples["role"].eq(role).sum()))]
+
+
+def methods_paragraph(results: Results, steps: list[str]) -> str:
+    return " ".join(_sentences(results, steps))
+
+
+def normalisation_in_words(steps: list[str]) -> str:
+    parts = (step.partition(":") for step in steps)
+    return ", then ".join(_STEPS[method.strip().lower()].format(name.strip()) for method, _, name in parts)
+
+
+def settings_rows(results: Results) -> list[tuple[str, str, str | None]]:
+    """List each applied setting with its value and, where that is not its default, the default."""
+
+    def text(value: object) -> str:
+        return "auto" if value is None else value if isinstance(value, str) else json.dumps(value)
+
+    defaults = json.loads(to_json(Settings()))
+    return [
+        (f"{section}.{key}", text(value), None if value == usual else text(usual))
+        for section, keys in results.applied_settings.items()
+        for key, value in keys.items()
+        for usual in [defaults[section].get(key)]
+    ]
+
+
+def _phrase(settings: Mapping[str, Any], section: str, key: str = "method") -> str:
+    method = settings.get(section, {}).get(key)
+    return _PHRASES.get((section, method), f"by the “{method}” method" if method else "")
+
+
+def _sentences(results: Results, steps: list[str]) -> Iterator[str]:
+    samples, settings = results.samples, results.applied_settings
+    versions = in_words(results.steps["version"].unique(maintain_order=True).to_list())
+    masses = f"accurate mass (±{settings['mass']['ppm']:g} ppm)" if results.accurate else "nominal mass"
+    yield (
+        f"GC-MS data from {counted(samples.height, 'run')} ({in_words(roles_in_words(samples))}) "
+        f"were processed at {masses} with gcstore {versions}."
+    )
+    if excluded := int(results.all_samples["excluded"].sum()):
+        yield f"Excluded from this: {counted(excluded, 'further run')}."
+    imported = samples["peak_source"].count()
+    if imported < samples.height:
+        yield f"Components were detected in each raw run {_phrase(settings, 'detect')}."
+    if imported:
+        yield f"The peaks of {counted(imported, 'run')} were imported from another program's lists."
+    features = counted(results.features.height, "feature")
+    yield f"Peaks were aligned {_phrase(settings, 'align')}, giving {features}."
+    if presence := settings.get("align", {}).get("min_presence"):
+        yield f"A feature had to be detected in {100 * presence:g}% of the runs of at least one group."
+    if results.alignment and (later := len({*samples["sample_id"]} - {*results.alignment.sample_ids})):
+        yield f"The features were built without {counted(later, 'later run')}, matched to them afterwards."
+    yield from _quantities(results)
+    yield from _names(results)
+    if samples["role"].eq("blank").any():
+        yield (
+            "Features whose mean area in the blanks exceeded a third of that in their richest group were "
+            f"flagged ({results.features['in_blanks'].sum():,})."
+        )
+    if steps:
+        yield f"Areas were {normalisation_in_words(steps)}."
+    if changes := [f"{name} = {value}" for name, value, default in settings_rows(results) if default]:
+        yield f"Settings other than the defaults were {in_words(changes)}."
+
+
+def _quantities(results: Results) -> Iterator[str]:
+    settings, raw = results.applied_settings, results.samples["has_raw"]
+    if not raw.all():
+        yield "Runs without raw data kept the areas of their peak lists."
+    if not raw.any():
+        return
+    yield (
+        "Each feature was quantified as the area of one ion, the same in every run, "
+        f"{_phrase(settings, 'quantify', 'ion')}."
+    )
+    if settings.get("quantify", {}).get("backfill"):
+        yield (
+            "Where no peak had been detected, the raw data were searched at the expected time and "
+            "integrated if the spectrum there reached a similarity of "
+            f"{settings['quantify']['min_similarity']:g}; "
+            f"{(results.status == Status.BACKFILLED).mean():.1%} of the cells were filled in this way, and "
+            f"{(results.status == Status.ABSENT).mean():.1%} were recorded as absent."
+        )
+
+
+def _names(results: Results) -> Iterator[str]:
+    if results.features["ri"].count():
+        yield "Retention indices were interpolated between markers."
+    if results.libraries.is_empty() or "identify" not in results.applied_settings:
+        return
+    libraries = [
+        f"{name} ({count:,} entries)" for name, count in results.libraries["library", "entries"].rows()
+    ]
+    chosen = results.candidates.filter(pl.col("chosen"))
+    retention = " and by retention" if chosen["retention"].count() else ""
+    yield (
+        f"Features were compared with {in_words(libraries)} {_phrase(results.applied_settings, 'identify')}"
+        f"{retention}, which gave a putative name to {chosen.height:,} of them."
+    )
