@@ -8,9 +8,10 @@ from gcstore.errors import GcstoreError
 
 if TYPE_CHECKING:
     from gcstore.study import Study
+    from gcstore.study.intensity_matrix import IntensityMatrix
 
 __version__ = "0.1.0"
-__all__ = ["GcstoreError", "Study", "demo", "open", "restore"]
+__all__ = ["GcstoreError", "IntensityMatrix", "Study", "demo", "open", "restore"]
 
 
 def open(path: str | os.PathLike[str], *, create: bool = False, analysis: str = "main") -> "Study":
@@ -44,4 +45,8 @@ def __getattr__(name: str) -> Any:
         from gcstore.study import Study
 
         return Study
+    if name == "IntensityMatrix":
+        from gcstore.study.intensity_matrix import IntensityMatrix
+
+        return IntensityMatrix
     raise AttributeError(f"module 'gcstore' has no attribute {name!r}")

@@ -1,8 +1,9 @@
-"""Quantify the features of PyMS, flagme and MetHR, whose membership, times and spectra must stand."""
+"""Quantify the features of PyMS, flagme and MetHR, whose membership and times must stand."""
 
 from collections.abc import Sequence
 from dataclasses import fields, replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -14,41 +15,58 @@ from gcstore.model import Alignment, Cells, FeatureSet, Flags, Floats, Mapper, P
 from gcstore.quantify.cells import measure
 from gcstore.quantify.observe import observe
 from gcstore.quantify.pooling import pooled_features, stacked
+from gcstore.quantify.refinement import _telling_runs
 from gcstore.settings import Settings
 
-_MOST_RUNS = 12
+_ROUNDS = 2
 _SAME_COMPOUND = 0.8
 
 
 def surveyed(
     alignment: Alignment, samples: Sequence[Sample], settings: Settings, mapper: Mapper
 ) -> FeatureSet:
-    """Add what a few raw runs tell of each feature's shape, and of its ions as quant ions."""
+    """Add what a few raw runs tell of each feature's shape, and of its ions as quant ions.
+
+    Biller-Biemann's spectra stay as they are. Deconvoluted ones are improved, as their faint ions
+    are what backfill needs.
+    """
     features = alignment.features
     held = np.array([placement.peak >= 0 for placement in alignment.placements])
-    held &= np.array([sample.has_raw for sample in samples])[:, None]
-    runs, need = [], np.ones(len(features))
-    while len(runs) < _MOST_RUNS and held.any():
-        runs.append(int((held @ need).argmax()))
-        need[held[runs[-1]]] /= 2
-        held[runs[-1]] = False
-    standing = np.sum([placement.peak >= 0 for placement in alignment.placements], axis=0)
-    look = partial(observe, features, standing, settings)
-    observations = list(mapper(look, [samples[run] for run in sorted(runs)], "Surveying ions"))
-    if not any(len(sightings.feature) for seen in observations for sightings in seen.ions):
+    runs = [samples[run] for run in _telling_runs(held, samples)]
+    improves = settings.detect.method == "model"
+    for _ in range(_ROUNDS if improves else 1):
+        look = partial(observe, features, held.sum(axis=0), settings)
+        observations = list(mapper(look, runs, "Surveying ions"))
+        if not any(len(sightings.feature) for seen in observations for sightings in seen.ions):
+            break
+        peaks = stacked([sightings for seen in observations for sightings in seen.peaks])
+        ions = stacked([sightings for seen in observations for sightings in seen.ions])
+        pooled = pooled_features(features, peaks, ions, settings.mass.ppm)
+        features = (_with_spectra if improves else _with_figures)(features, pooled, settings.mass.ppm)
+    if not improves:
         return features
-    peaks = stacked([sightings for seen in observations for sightings in seen.peaks])
-    ions = stacked([sightings for seen in observations for sightings in seen.ions])
-    pooled = pooled_features(features, peaks, ions, settings.mass.ppm)
+    shares = _carried(alignment.features, "ion_top_share", features, settings.mass.ppm, 0.0)
+    return replace(features, ion_top_share=shares)
 
-    ion = find_ions(pooled.spectra, features.spectra.owners(), features.spectra.mz, settings.mass.ppm)
-    figures = {"ion_clipped": np.append(pooled.ion_clipped, False)[ion]}
+
+def _carried(source: FeatureSet, name: str, target: FeatureSet, ppm: float, missing: float) -> np.ndarray:
+    """Return a figure of the source's ions for the same ions of the target."""
+    ion = find_ions(source.spectra, target.spectra.owners(), target.spectra.mz, ppm)
+    return np.append(getattr(source, name), missing)[ion]
+
+
+def _with_spectra(features: FeatureSet, pooled: FeatureSet, _ppm: float) -> FeatureSet:
+    rows = np.arange(len(features)) + len(features) * (np.diff(pooled.spectra.offsets) > 0)
+    return replace(features.extended(pooled).take(rows), rt=features.rt, rt_spread=features.rt_spread)
+
+
+def _with_figures(features: FeatureSet, pooled: FeatureSet, ppm: float) -> FeatureSet:
+    figures: dict[str, Any] = {"ion_clipped": _carried(pooled, "ion_clipped", features, ppm, False)}
     for name in ("ion_purity", "ion_height_ratio", "ion_sum_ratio"):
-        figures[name] = np.append(getattr(pooled, name), np.nan)[ion]
+        figures[name] = _carried(pooled, name, features, ppm, np.nan)
     for name in ("left_width", "right_width", "tail", "drag"):
-        figures[name] = np.where(
-            np.isnan(getattr(pooled, name)), getattr(features, name), getattr(pooled, name)
-        )
+        seen = getattr(pooled, name)
+        figures[name] = np.where(np.isnan(seen), getattr(features, name), seen)
     return replace(features, **figures)
 
 

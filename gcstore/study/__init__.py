@@ -2,11 +2,12 @@
 
 from gcstore.study.answers import Answers
 from gcstore.study.curating import Curating
+from gcstore.study.fragments import Fragments
 from gcstore.study.keeping import Keeping
 from gcstore.study.naming import Naming
 from gcstore.study.processing import Processing
 from gcstore.study.querying import Querying
 
 
-class Study(Answers, Naming, Processing, Curating, Keeping, Querying):
+class Study(Answers, Naming, Processing, Curating, Keeping, Fragments, Querying):
     """A study folder, seen through one of its analyses. Open one with `gcstore.open`."""
