@@ -5,12 +5,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from gcstore.errors import GcstoreError
+from gcstore.version import __version__ as __version__
 
 if TYPE_CHECKING:
     from gcstore.study import Study
     from gcstore.study.intensity_matrix import IntensityMatrix
 
-__version__ = "0.1.0"
 __all__ = ["GcstoreError", "IntensityMatrix", "Study", "demo", "open", "restore"]
 
 

@@ -12,8 +12,8 @@ from typing import Any
 
 import click
 
-from gcstore import __version__
 from gcstore.errors import GcstoreError
+from gcstore.version import __version__
 
 INTERRUPTED = 130
 

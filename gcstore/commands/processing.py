@@ -22,16 +22,30 @@ if TYPE_CHECKING:
 @new_or_old_study_argument
 @click.argument("inputs", metavar="[INPUT]...", nargs=-1)
 @sheet_option
+@click.option(
+    "--library",
+    multiple=True,
+    type=click.Path(),
+    metavar="FILE",
+    help="A spectral library to name the features from. The study keeps it.",
+)
 @realign_option
 @step_options
-def run(study: "Study", inputs: tuple[str, ...], samples: Path | None, realign: bool, **options: Any) -> None:
+def run(
+    study: "Study",
+    inputs: tuple[str, ...],
+    samples: Path | None,
+    library: tuple[str, ...],
+    realign: bool,
+    **options: Any,
+) -> None:
     """Add any inputs, then run every stale step.
 
     An INPUT is a file, a folder or a glob. In a processed study only the new runs are worked on, and
     the existing features and cells stay as they are.
     """
     intake = study.add(inputs, samples=samples, **options) if inputs or samples else None
-    study.process(realign=realign, **options)
+    study.process(library=library, realign=realign, **options)
     _require_all_taken(intake)
 
 

@@ -5,7 +5,6 @@ from collections import Counter
 
 import numpy as np
 
-from gcstore import __version__
 from gcstore.pipeline.increment import extend_alignment
 from gcstore.pipeline.job import Job, counted
 from gcstore.pipeline.lineage import inherit_ids
@@ -18,6 +17,7 @@ from gcstore.store.analyses import clear
 from gcstore.store.files import digest
 from gcstore.store.samples import StoredSample
 from gcstore.store.steps import Step
+from gcstore.version import __version__
 
 log = logging.getLogger("gcstore")
 

@@ -11,11 +11,11 @@ from typing import Any
 
 from threadpoolctl import threadpool_limits
 
-import gcstore
 from gcstore.errors import GcstoreError
 from gcstore.model import Item, Mapper, Result
 from gcstore.pipeline.executors import TASKS_PER_WORKER, in_order
 from gcstore.pipeline.progress import tracked
+from gcstore.version import __version__
 
 log = logging.getLogger("gcstore")
 
@@ -64,7 +64,7 @@ class _ClusterMapper:
         # The function may carry every feature, so it travels once. As a task rather than scattered
         # data, the scheduler can make it again if the worker that holds it dies.
         shared = self._client.submit(pickle.loads, pickle.dumps(function), pure=False)
-        task = partial(_on_worker, gcstore.__version__, self._folder)
+        task = partial(_on_worker, __version__, self._folder)
 
         def submit(item: Item) -> Any:
             # Pickled, because Dask would rebuild any dataclass in its search for futures.
@@ -80,8 +80,8 @@ class _ClusterMapper:
 
 
 def _on_worker(version: str, folder: Path, function: Callable[[Any], Result], item: bytes) -> Result:
-    if version != gcstore.__version__:
-        raise GcstoreError(f"A worker has gcstore {gcstore.__version__}. Install {version} there, as here.")
+    if version != __version__:
+        raise GcstoreError(f"A worker has gcstore {__version__}. Install {version} there, as here.")
     if not folder.is_dir():
         raise GcstoreError(f"A worker cannot see {folder}. Keep the study on a file system that all share.")
     threadpool_limits(1)

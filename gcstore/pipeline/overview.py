@@ -8,6 +8,7 @@ from gcstore.pipeline.job import counted, listed
 from gcstore.pipeline.plan import Plan, make_plan
 from gcstore.settings import Settings, loader
 from gcstore.store import alignments, analyses, summary
+from gcstore.store.libraries import in_use
 from gcstore.store.project import Store
 
 _GROWTH = 2.0  # times the runs that were aligned
@@ -22,8 +23,11 @@ def overview(store: Store) -> dict[str, Any]:
         frozen = analyses.is_frozen(connection, store.analysis)
         shares = alignments.matched_shares(connection, store.analysis)
         counts = summary.counts(connection)
+        pending = plan.pending()
+        if in_use(connection, store.analysis) and (pending or _names_are_stale(store, settings)):
+            pending["identify"] = len(plan.samples)
     advice = []
-    if pending := plan.pending():
+    if pending:
         advice.append("Some results are stale: `gcstore run STUDY` brings them up to date.")
     if reasons := _reasons_to_realign(plan, shares):
         advice.append(f"A realignment is advisable (`gcstore run STUDY --realign`): {'; '.join(reasons)}.")
@@ -40,6 +44,12 @@ def overview(store: Store) -> dict[str, Any]:
         "pending": pending,
         "advice": [] if frozen else advice,
     }
+
+
+def _names_are_stale(store: Store, settings: Settings) -> bool:
+    from gcstore.pipeline.identify import is_stale  # loads numba
+
+    return is_stale(store, settings)
 
 
 def _reasons_to_realign(plan: Plan, shares: dict[int, float]) -> list[str]:

@@ -1,11 +1,14 @@
 """The steps in order."""
 
+from collections.abc import Sequence
 from typing import Literal
 
 from gcstore.errors import GcstoreError
 from gcstore.pipeline.align import align
 from gcstore.pipeline.detect import detect
+from gcstore.pipeline.identify import identify
 from gcstore.pipeline.job import Job, listed
+from gcstore.pipeline.libraries import use_libraries
 from gcstore.pipeline.plan import make_plan
 from gcstore.pipeline.quantify import quantify
 
@@ -19,6 +22,13 @@ def process(job: Job, until: LastStep = "quantify", *, realign: bool = False) ->
         align(job, realign=realign)
     if until == "quantify":
         quantify(job)
+
+
+def process_and_name(job: Job, libraries: Sequence[str] = (), *, realign: bool = False) -> None:
+    # Libraries go in first, so that a bad one is refused before the long steps.
+    use_libraries(job, libraries)
+    process(job, realign=realign)
+    identify(job)
 
 
 def require_all_processed(job: Job) -> None:

@@ -14,7 +14,7 @@ from gcstore.errors import GcstoreError, InputError
 from gcstore.pipeline.add import add_sources
 from gcstore.pipeline.ingest import Signature, signature
 from gcstore.pipeline.job import Job
-from gcstore.pipeline.process import process, require_all_processed
+from gcstore.pipeline.process import process_and_name, require_all_processed
 from gcstore.pipeline.sheet import apply_sheet
 from gcstore.readers.sheet import read_sheet
 from gcstore.store.project import PROJECT_FILE
@@ -117,7 +117,7 @@ def _take(job: Job, arrivals: Arrivals, ready: dict[Path, State], sheet: Path | 
         except InputError as error:
             log.error("%s", error)
     if job.samples():
-        process(job)
+        process_and_name(job)
         try:
             require_all_processed(job)
         except GcstoreError as error:

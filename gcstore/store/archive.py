@@ -9,7 +9,6 @@ from pathlib import Path
 
 import pyarrow.parquet as pq
 
-from gcstore import __version__
 from gcstore.errors import GcstoreError
 from gcstore.store.bag import BagWriter
 from gcstore.store.checks import catalogue_faults
@@ -18,6 +17,7 @@ from gcstore.store.definitions import INSTALLED_KEYS, SQL_FOLDER, meta, table_na
 from gcstore.store.files import PARTIAL_SUFFIX, locate, replacing
 from gcstore.store.project import Store, now
 from gcstore.store.samples import load_files
+from gcstore.version import __version__
 
 FORMAT_LABEL = "Gcstore-Format"
 

@@ -81,11 +81,14 @@ def connect(project: Path, folder: Path, *, write: bool, spill: Path | None = No
     connection = duckdb.connect(config=config)
     try:
         _attach(connection, project, write)
-        allowed = ", ".join(literal(f"{(folder / name).as_posix()}/") for name in DATA_FOLDERS)
+        # DuckDB takes a path as a pattern, and checks it both before and after matching.
+        pattern = re.sub(r"([*?\[])", r"[\1]", folder.as_posix())
+        roots = (folder.as_posix(), pattern)
+        allowed = ", ".join(literal(f"{root}/{name}/") for root in roots for name in DATA_FOLDERS)
         connection.execute(
             f"""USE project;
             SET enable_progress_bar = false;
-            SET VARIABLE study_folder = {literal(_without_wildcards(folder.as_posix()) + "/")};
+            SET VARIABLE study_folder = {literal(pattern + "/")};
             SET allowed_directories = [{allowed}];
             SET enable_external_access = false;
             SET lock_configuration = true"""
@@ -93,10 +96,6 @@ def connect(project: Path, folder: Path, *, write: bool, spill: Path | None = No
         yield connection
     finally:
         connection.close()
-
-
-def _without_wildcards(path: str) -> str:
-    return re.sub(r"([*?\[])", r"[\1]", path)
 
 
 def _attach(connection: Connection, project: Path, write: bool) -> None:

@@ -61,16 +61,12 @@ def _require_reading(connection: Connection, query: str) -> None:
     if len(connection.extract_statements(query)) != 1:
         raise GcstoreError("Give one query at a time.")
     text = query.encode()
-    matches = (_WORD.match(text, start) for start, _ in duckdb.tokenize(query))
+    matches = (_WORD.match(text, start) for start, kind in duckdb.tokenize(query) if kind.name != "comment")
     words = [(match[1] or match[2] or b"").decode(errors="replace").lower() for match in matches if match]
     opening = next((word for word in words if word not in ("(", "explain", "analyze")), "")
-    writes = any(
-        (word == "(" and after == "copy" and "to" in words)
-        or (after == "(" and _SIDE_EFFECTS.fullmatch(word))
-        for word, after in pairwise(words)
-    )
-    nested = "with" in words and "copy" in words and "to" in words
-    if opening not in _OPENINGS or writes or nested:
+    copies = {"with", "copy", "to"} <= set(words)  # COPY may be the body of a WITH clause
+    calls = any(after == "(" and _SIDE_EFFECTS.fullmatch(word) for word, after in pairwise(words))
+    if opening not in _OPENINGS or copies or calls:
         raise GcstoreError(
             "A query can only read the study. To keep a result, redirect `--format csv` to a file."
         )

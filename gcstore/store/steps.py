@@ -3,10 +3,10 @@
 import time
 from collections.abc import Iterable
 
-from gcstore import __version__
 from gcstore.store.connection import Connection, scalar
 from gcstore.store.files import digest
 from gcstore.store.project import now
+from gcstore.version import __version__
 
 
 class Step:

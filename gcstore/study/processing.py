@@ -37,13 +37,24 @@ class Processing(StudyBase):
         with self._job("adding", **options) as job:
             return add(job, as_paths(inputs), None if samples is None else Path(samples).expanduser())
 
-    def process(self, *, realign: bool = False, **options: Unpack[StepOptions]) -> None:
+    def process(
+        self,
+        *,
+        library: PathLike | Iterable[PathLike] | None = None,
+        realign: bool = False,
+        **options: Unpack[StepOptions],
+    ) -> None:
         """Run every stale step. New samples join the stored features unless `realign` is set.
 
+        A `library` is kept in the study, and names the features from then on.
         `settings={"align.gap": 0.25}` and `config="file.toml"` change settings, which the study
         remembers. `jobs` is the number of threads, and `scheduler` the address of a Dask cluster.
         """
-        self._process("quantify", realign, options)
+        from gcstore.pipeline.process import process_and_name, require_all_processed
+
+        with self._job("processing", **options) as job:
+            process_and_name(job, [] if library is None else as_paths([library]), realign=realign)
+            require_all_processed(job)
 
     def detect(self, **options: Unpack[StepOptions]) -> None:
         """Find the components of each run that has no current peak list."""

@@ -1,0 +1,62 @@
+import json
+
+import numpy as np
+import pytest
+
+from gcstore import GcstoreError
+from gcstore.settings import Settings, loader
+
+
+def with_text(*assignments, base=None):
+    return loader.changed(base or Settings(), dict(map(loader.parse_assignment, assignments)))
+
+
+def test_assignments_are_typed():
+    settings = with_text("align.gap = .25", "quantify.backfill=False", "mass.mode=nominal", "mass.ppm=5")
+    assert loader.differences(Settings(), settings) == {
+        "align.gap": 0.25,
+        "quantify.backfill": False,
+        "mass.mode": "nominal",
+        "mass.ppm": 5.0,
+    }
+
+
+def test_nested_and_dotted_changes_agree():
+    assert loader.changed(Settings(), {"align": {"gap": np.float64(0.2)}}) == with_text("align.gap=0.2")
+
+
+def test_auto_restores_a_default():
+    custom = with_text("detect.peak_width=3", "align.gap=0.1", "mass.mode=accurate")
+    assert with_text("detect.peak_width=auto", "align.gap=auto", "mass.mode=auto", base=custom) == Settings()
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("gap=0.2", "Did you mean align.gap"),
+        ("align.gpa=0.2", "Did you mean align.gap"),
+        ("align.gap=7", "align.gap cannot be 7"),
+        ("align.gap=0,2", "align.gap cannot be '0,2'"),
+        ("detect.min_snr=inf", "finite"),
+        ("mass.mode=exact", "choose from accurate, auto, nominal"),
+        ("align.gap", "section.key=value"),
+    ],
+)
+def test_a_bad_setting_is_named(text, message):
+    with pytest.raises(GcstoreError, match=message):
+        with_text(text)
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+@pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
+def test_config_as_editors_save_it(tmp_path, encoding, line_end):
+    path = tmp_path / "settings.toml"
+    path.write_bytes(line_end.join(["# 5 µl", "[align]", "gap = 0.2", ""]).encode(encoding))
+    assert loader.read_config(path) == {"align": {"gap": 0.2}}
+
+
+def test_a_setting_that_a_later_version_adds_makes_nothing_stale():
+    recorded = json.loads(loader.to_json(Settings(), "detect"))
+    del recorded["detect"]["min_snr"]
+    assert loader.same(json.dumps(recorded), Settings(), "detect")
+    assert not loader.same(json.dumps(recorded), with_text("detect.min_snr=77"), "detect")
