@@ -67,9 +67,8 @@ def main() -> None:
         path = folder / "large.gcstore"
         clock, processor = timed_run(path, whole)
         study = gcstore.open(path)
-        print(
-            f"{arguments.runs} runs whole: {clock:.1f} s, {processor:.1f} CPU s, {study.info()['features']} features"
-        )
+        features = study.info()["features"]
+        print(f"{arguments.runs} runs whole: {clock:.1f} s, {processor:.1f} CPU s, {features} features")
         for batch in (alike, novel):
             held = [study.info()[key] for key in ("samples", "features")]
             cells = study.sql(CELLS, held).row(0)

@@ -85,10 +85,12 @@ def connect(project: Path, folder: Path, *, write: bool, spill: Path | None = No
         pattern = re.sub(r"([*?\[])", r"[\1]", folder.as_posix())
         roots = (folder.as_posix(), pattern)
         allowed = ", ".join(literal(f"{root}/{name}/") for root in roots for name in DATA_FOLDERS)
+        exact = literal(f"{folder}/") if pattern == str(folder) else "NULL::VARCHAR"
         connection.execute(
             f"""USE project;
             SET enable_progress_bar = false;
             SET VARIABLE study_folder = {literal(pattern + "/")};
+            SET VARIABLE exact_folder = {exact};
             SET allowed_directories = [{allowed}];
             SET enable_external_access = false;
             SET lock_configuration = true"""

@@ -26,7 +26,7 @@ _MENTIONS = re.compile(r"\b(?:FROM|JOIN|PIVOT|UNPIVOT)\s+([\w.]+)|([\w.]+)\(", r
 _WORDS = re.compile(r"--[^\n]*|'[^']*'")
 _SHEET_COLUMNS = "/* sheet columns */"
 _NO_RAW_ROWS = """SELECT 0::BIGINT AS file_key, 0 AS scan, 0::DOUBLE AS rt, 0::DOUBLE AS tic,
-    0::DOUBLE AS mz, 0::DOUBLE AS intensity WHERE false"""
+    0::DOUBLE AS mz, 0::DOUBLE AS intensity, '' AS filename WHERE false"""
 
 
 @cache
@@ -61,7 +61,7 @@ def refresh(connection: Connection) -> None:
     sheet = _sheet_columns(connection)
     sources = _row_sources(connection)
     wanted = {"definitions": digest(*scripts()), "sheet_columns": digest(sheet)}
-    wanted |= {name: digest(files) for name, files in sources.items()}
+    wanted |= {name: digest(wanted["definitions"], files) for name, files in sources.items()}
     stale = {key for key, value in wanted.items() if installed.get(key) != value}
     for name in stale & sources.keys():
         _install_rows(connection, name, sources[name])
@@ -114,7 +114,7 @@ def _install_rows(connection: Connection, name: str, files: str | None) -> None:
     """Define the macro that reads the committed files. One long string parses faster than a list."""
     if files:
         paths = f"[concat(getvariable('study_folder'), f) FOR f IN string_split({literal(files)}, ' ')]"
-        query = f"SELECT * FROM read_parquet({paths}, hive_partitioning = false)"
+        query = f"SELECT * FROM read_parquet({paths}, filename = true, hive_partitioning = false)"
     else:
         query = _NO_RAW_ROWS if name == "raw_rows" else _no_peak_rows(connection)
     connection.execute(f"CREATE OR REPLACE MACRO store.{name}() AS TABLE {query}")
@@ -123,7 +123,7 @@ def _install_rows(connection: Connection, name: str, files: str | None) -> None:
 def _no_peak_rows(connection: Connection) -> str:
     with registered(connection, peak_table(0, PeakList.build(np.empty(0), Spectra.from_pairs([])))):
         columns = connection.execute("DESCRIBE incoming").fetchall()
-    return f"SELECT {', '.join(f'NULL::{kind} AS {name}' for name, kind, *_ in columns)} WHERE false"
+    return f"SELECT {', '.join(f'NULL::{kind} AS {name}' for name, kind, *_ in columns)}, '' AS filename WHERE false"
 
 
 def _sheet_columns(connection: Connection) -> list[tuple[str, bool]]:

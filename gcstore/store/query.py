@@ -1,5 +1,6 @@
 """Users' queries, which can read the study and nothing more."""
 
+import logging
 import re
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
@@ -14,6 +15,8 @@ from gcstore.errors import GcstoreError
 from gcstore.store.connection import Connection, identifier
 from gcstore.store.definitions import view_names
 from gcstore.store.project import Store
+
+log = logging.getLogger("gcstore")
 
 Parameters = Sequence[Any] | Mapping[str, Any] | None
 
@@ -39,7 +42,9 @@ _SIDE_EFFECTS = re.compile(
 _WORD = re.compile(rb'"([^"]*)"|(\w+|\S)')
 
 
-def run_query(store: Store, query: str, parameters: Parameters = None) -> pl.DataFrame:
+def run_query(store: Store, query: str, parameters: log = logging.getLogger("gcstore")
+
+Parameters = None) -> pl.DataFrame:
     with store.read() as connection:
         try:
             _require_reading(connection, query)
@@ -52,7 +57,9 @@ def run_query(store: Store, query: str, parameters: Parameters = None) -> pl.Dat
             raise GcstoreError(f"{error}\n`gcstore sql STUDY 'SHOW TABLES'` lists the views.") from error
 
 
-def _frame(connection: Connection, query: str, parameters: Parameters = None) -> pl.DataFrame:
+def _frame(connection: Connection, query: str, parameters: log = logging.getLogger("gcstore")
+
+Parameters = None) -> pl.DataFrame:
     return connection.sql(query, params=parameters).pl()
 
 
@@ -106,8 +113,10 @@ def matrix(store: Store, value: str) -> pl.DataFrame:
         raise GcstoreError(f"A matrix holds one of {', '.join(MATRIX_VALUES)}, not {value!r}.")
     with store.read() as connection:
         ids = _frame(connection, "SELECT feature_id FROM features ORDER BY feature_id").to_series()
-        names = dict(connection.execute("SELECT sample_id, sample FROM samples").fetchall())
+        names = dict(connection.execute("SELECT sample_id, sample FROM samples WHERE NOT excluded").fetchall())
         cells = _frame(connection, f"SELECT feature_id, sample_id, {value} FROM abundances")
+    if len(cells) < len(ids) * len(names) or (names and not len(ids)):
+        log.warning("The matrix is incomplete or empty. `gcstore info` shows which steps are pending.")
     # Placing cells by number is far quicker than a pivot, and leaves sample names as they are.
     sample_ids = cells["sample_id"].unique().sort().to_numpy()
     places = np.full((len(sample_ids), len(ids)), len(cells), np.uint32)

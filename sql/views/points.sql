@@ -1,6 +1,7 @@
 CREATE OR REPLACE VIEW points AS
 SELECT s.sample_id, r.scan, r.rt, r.mz, r.intensity
-FROM store.raw_rows() AS r JOIN store.samples AS s ON r.file_key = store.file_key(s.raw_file)
+FROM store.raw_rows() AS r
+JOIN store.samples AS s ON r.file_key = store.file_key(s.raw_file) AND store.is_read_from(r.filename, s.raw_file)
 WHERE s.analysis = current_analysis() AND r.mz IS NOT NULL;
 
 COMMENT ON VIEW points IS 'One row per raw point, with the instrument file''s own values.';

@@ -69,6 +69,13 @@ def test_matrix_is_the_pivot_of_abundances(study):
         assert study.matrix(value).equals(study.sql(pivot.format(value)))
 
 
+def test_an_incomplete_matrix_is_announced(study, lab, caplog):
+    study.matrix()
+    assert not caplog.text
+    study.add(lab.run(5))
+    assert "r5" not in study.matrix().columns and "incomplete" in caplog.text
+
+
 def test_a_lazy_frame_holds_nothing_until_collected(study, lab):
     points = study.table("points").filter(pl.col("sample_id") == 5, pl.col("mz").round() == 73)
     joined = points.join(study.table("samples"), on="sample_id").group_by("sample").agg(pl.len())
