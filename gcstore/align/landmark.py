@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from gcstore.align.drift import smooth_drift
 from gcstore.align.landmark_drift import piecewise_drift, robust_line
 from gcstore.align.placing import marks_of
 from gcstore.align.pool import Pool, richest_run, tabulate, with_new_columns
@@ -21,6 +22,7 @@ _DECAY = 0.6
 _WEIGHTS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 _LEAST_LANDMARK_SHARE = 0.25  # of the reference's peaks
 _FEW_LANDMARKS = 10
+_SAME_APEX = 1 / 3  # peak widths
 
 
 @dataclass(frozen=True)
@@ -86,14 +88,15 @@ def align_landmark(samples: Sequence[Sample], settings: Settings, mapper: Mapper
     for run in order[1:]:
         peaks, (marks, mixture) = runs[run], fits[run]
         own, known = band(corrected[peaks] - reach, corrected[peaks] + reach, corrected[founders])
+        apart = np.abs(corrected[peaks[own]] - corrected[founders[known]])
         cosine = pair_cosines(spectra, peaks[own], spectra, founders[known], ppm)
-        score = mixture.score(np.abs(corrected[peaks[own]] - corrected[founders[known]]), cosine)
-        best_first = np.argsort(-score, kind="stable")[: np.count_nonzero(score >= threshold)]
-        partner = np.full(len(peaks), -1)
-        own = np.append(marks.own - pool.starts[run], own[best_first])
-        pair_off(
-            own, np.append(column[marks.reference], known[best_first]), partner, np.full(len(founders), -1)
-        )
+        score = mixture.score(apart, cosine)
+        # The landmarks' bar alone would split every compound whose spectrum is poor in some runs.
+        good = np.flatnonzero((score >= threshold) | ((cosine > least) & (apart < _SAME_APEX * width)))
+        good = good[np.argsort(-score[good], kind="stable")]
+        partner, taken = np.full(len(peaks), -1), np.full(len(founders), -1)
+        pair_off(marks.own - pool.starts[run], column[marks.reference], partner, taken)
+        pair_off(own[good], known[good], partner, taken)
         column[peaks], founders = with_new_columns(peaks, partner, founders)
     return tabulate(pool, column, samples, settings, order, drifts)
 
@@ -161,6 +164,16 @@ def _landmarks(pairs: Pairs, shared: Integers, rt: Floats, width: float) -> tupl
     mixture = Mixture.fitted(pairs.apart, pairs.cosine)
     score = mixture.score(pairs.apart, pairs.cosine)
     kept = score >= score.mean() - 1.96 * score.std() - 1e-12
+    kept &= _on_the_trend(rt[pairs.own], rt[pairs.reference], width)
     pairs, score = pairs.where(kept), score[kept]
     own, other = (np.unique(rt[side], return_inverse=True)[1] for side in (pairs.own, pairs.reference))
     return pairs.where(ordered_matches(own, other, score)), mixture
+
+
+def _on_the_trend(observed: Floats, aligned: Floats, width: float) -> Flags:
+    """The fitted weight all but ignores time, so an isomer can score well and would kink the correction."""
+    if len(observed) < _FEW_LANDMARKS:
+        slope, intercept = robust_line(observed, aligned)
+        return np.abs(slope * observed + intercept - aligned) <= width
+    trend, scatter = smooth_drift(observed, aligned, (observed.min(), observed.max()), width)
+    return np.abs(trend.to_aligned(observed) - aligned) <= max(width / 2, 4 * scatter)

@@ -7,7 +7,7 @@ import numpy as np
 from gcstore.align.adjusted import adjusted, placing_settings, with_prior_drifts
 from gcstore.align.placing import place_all
 from gcstore.align.tally import tallied
-from gcstore.model import Alignment, Cells, Drift, FeatureSet, Mapper, Placement, Sample
+from gcstore.model import Alignment, Cells, Drift, FeatureSet, Mapper, Placement, Sample, Status
 from gcstore.quantify import cells as fitting
 from gcstore.quantify import refinement
 from gcstore.quantify.classic import measure_once, surveyed
@@ -65,15 +65,19 @@ def discover(
 
 def measure(sample: Sample, features: FeatureSet, placement: Placement, settings: Settings) -> Cells:
     sample, ppm = _limited(sample, features, settings), settings.mass.ppm
-    method = fitting.measure if settings.align.method == "parallel" else measure_once
-    cells = method(sample, features, placement, settings)
-    common = settings.quantify.ion == "common"
-    if common or _on_own_grid(features, settings):
-        peaks = sample.load_peaks()
-        if settings.detect.method == "biller-biemann" or not sample.has_raw:
-            take_own_areas(cells, peaks, features, placement, ppm, sample.has_raw)
-        if common:
-            flag_suspects(cells, peaks, features, placement.peak, settings.align.top_ions, ppm)
+    classic, common = settings.align.method != "parallel", settings.quantify.ion == "common"
+    cells = (measure_once if classic else fitting.measure)(sample, features, placement, settings)
+    own_grid = _on_own_grid(features, settings)
+    if not (classic or common or own_grid):
+        return cells
+    peaks = sample.load_peaks()
+    if own_grid or (common and (settings.detect.method == "biller-biemann" or not sample.has_raw)):
+        take_own_areas(cells, peaks, features, placement, ppm, sample.has_raw)
+    elif classic:  # a member stays one even where the fit finds nothing
+        lost = np.where(cells.status == Status.ABSENT, placement.peak, -1)
+        take_own_areas(cells, peaks, features, Placement(lost, placement.drift), ppm, sample.has_raw)
+    if common:
+        flag_suspects(cells, peaks, features, placement.peak, settings.align.top_ions, ppm)
     return cells
 
 
