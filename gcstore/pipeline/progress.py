@@ -14,7 +14,7 @@ _LINE_SECONDS = 10.0
 
 def tracked(items: Iterable[Item], total: int, label: str) -> Iterator[Item]:
     on_terminal = sys.stderr is not None and sys.stderr.isatty()
-    show = _with_bar if on_terminal and log.isEnabledFor(logging.INFO) else _with_lines
+    show = _with_bar if total and on_terminal and log.isEnabledFor(logging.INFO) else _with_lines
     return show(items, total, label[:1].upper() + label[1:])
 
 

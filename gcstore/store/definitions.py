@@ -123,7 +123,8 @@ def _install_rows(connection: Connection, name: str, files: str | None) -> None:
 def _no_peak_rows(connection: Connection) -> str:
     with registered(connection, peak_table(0, PeakList.build(np.empty(0), Spectra.from_pairs([])))):
         columns = connection.execute("DESCRIBE incoming").fetchall()
-    return f"SELECT {', '.join(f'NULL::{kind} AS {name}' for name, kind, *_ in columns)}, '' AS filename WHERE false"
+    nulls = ", ".join(f"NULL::{kind} AS {name}" for name, kind, *_ in columns)
+    return f"SELECT {nulls}, '' AS filename WHERE false"
 
 
 def _sheet_columns(connection: Connection) -> list[tuple[str, bool]]:

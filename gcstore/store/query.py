@@ -42,9 +42,7 @@ _SIDE_EFFECTS = re.compile(
 _WORD = re.compile(rb'"([^"]*)"|(\w+|\S)')
 
 
-def run_query(store: Store, query: str, parameters: log = logging.getLogger("gcstore")
-
-Parameters = None) -> pl.DataFrame:
+def run_query(store: Store, query: str, parameters: Parameters = None) -> pl.DataFrame:
     with store.read() as connection:
         try:
             _require_reading(connection, query)
@@ -57,9 +55,7 @@ Parameters = None) -> pl.DataFrame:
             raise GcstoreError(f"{error}\n`gcstore sql STUDY 'SHOW TABLES'` lists the views.") from error
 
 
-def _frame(connection: Connection, query: str, parameters: log = logging.getLogger("gcstore")
-
-Parameters = None) -> pl.DataFrame:
+def _frame(connection: Connection, query: str, parameters: Parameters = None) -> pl.DataFrame:
     return connection.sql(query, params=parameters).pl()
 
 
@@ -113,7 +109,9 @@ def matrix(store: Store, value: str) -> pl.DataFrame:
         raise GcstoreError(f"A matrix holds one of {', '.join(MATRIX_VALUES)}, not {value!r}.")
     with store.read() as connection:
         ids = _frame(connection, "SELECT feature_id FROM features ORDER BY feature_id").to_series()
-        names = dict(connection.execute("SELECT sample_id, sample FROM samples WHERE NOT excluded").fetchall())
+        names = dict(
+            connection.execute("SELECT sample_id, sample FROM samples WHERE NOT excluded").fetchall()
+        )
         cells = _frame(connection, f"SELECT feature_id, sample_id, {value} FROM abundances")
     if len(cells) < len(ids) * len(names) or (names and not len(ids)):
         log.warning("The matrix is incomplete or empty. `gcstore info` shows which steps are pending.")
