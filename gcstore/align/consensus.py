@@ -91,13 +91,9 @@ class Consensus:
         return type(self)(means, spectra, weight, snr, presence, runs)
 
     def features(self, accurate: bool) -> FeatureSet:
-        """Return the columns that have a spectrum, in time order."""
-        order = np.argsort(self.means[:, 0], kind="stable")
-        order = order[np.diff(self.spectra.offsets)[order] > 0]
-        rt, rt2, left, right = self.means[order].T.copy()
-        return FeatureSet.build(
-            rt, self.spectra.take(order), accurate, rt2=rt2, left_width=left, right_width=right
-        )
+        """Return a feature for each column."""
+        rt, rt2, left, right = self.means.T.copy()
+        return FeatureSet.build(rt, self.spectra, accurate, rt2=rt2, left_width=left, right_width=right)
 
 
 def _rows(table: np.ndarray, rows: Integers, missing: float) -> np.ndarray:

@@ -9,6 +9,7 @@ from gcstore.align.consensus import Consensus
 from gcstore.align.matching import Marks, Tolerance
 from gcstore.align.placing import marks_of, place_all, place_on
 from gcstore.align.presence import UNMISTAKABLE_SNR, design_groups, supported
+from gcstore.align.redundancy import redundant
 from gcstore.align.subsets import SUBSET_SIZE, similar_subsets
 from gcstore.model import Alignment, Drift, Mapper, PeakList, Sample, Singles
 from gcstore.settings import Settings
@@ -36,6 +37,8 @@ def align_parallel(samples: Sequence[Sample], settings: Settings, mapper: Mapper
         consensus, groups = parts[0], groups + subsets
     consensus = consensus.take(np.flatnonzero(supported(consensus, groups, settings.align.min_presence)))
     features = consensus.features(all(peaks.accurate for peaks in lists))
+    features = features.take(np.flatnonzero(~redundant(features, consensus.counts, settings.mass.ppm)))
+    features = features.take(np.argsort(features.rt, kind="stable"))
     return Alignment(features, place_all(samples, features, settings, mapper))
 
 

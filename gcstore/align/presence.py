@@ -26,8 +26,9 @@ def supported(consensus: Consensus, groups: Iterable[Integers], least_share: flo
     its own clear peaks.
     """
     runs = len(consensus.runs)
+    has_spectrum = np.diff(consensus.spectra.offsets) > 0
     if runs == 1 or least_share == 0:
-        return np.ones(len(consensus), np.bool_)
+        return has_spectrum
     kept = (consensus.snr >= UNMISTAKABLE_SNR) & (consensus.counts >= runs / 50)
     for group in groups:
         members = np.flatnonzero(np.isin(consensus.runs, group))
@@ -36,4 +37,4 @@ def supported(consensus: Consensus, groups: Iterable[Integers], least_share: flo
             kept |= (held == 1) & ~(consensus.snr < _LONE_SNR)
         else:
             kept |= held >= max(least_share * len(members), 2)
-    return kept
+    return kept & has_spectrum

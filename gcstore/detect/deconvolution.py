@@ -8,12 +8,13 @@ from gcstore.detect import fit
 from gcstore.detect.evidence import Evidence, prune, weigh_evidence
 from gcstore.detect.seeds import find_seeds, spaced_seeds, starting_widths
 from gcstore.detect.shape import APEX, LEFT, PARAMETERS, RIGHT, USUAL_TAIL
+from gcstore.detect.unmixing import unmix
 from gcstore.model import Floats, Integers, Singles
 from gcstore.signal.traces import Traces
 
 _KNOT_SPACING = 6.0  # peak widths; anything much broader than a peak is baseline
 _RESOLUTION = 0.22  # peak widths; closer apexes cannot be told apart
-_WIDE = 2.5
+_WIDE = 1.6
 
 
 class Known(NamedTuple):
@@ -38,7 +39,7 @@ class Deconvolution:
         self.known_count = len(known.shape)
         self.parts = _no_components(ions, known)
         self.snr = np.empty(0)
-        self.evidence = Evidence(*np.empty((3, 0, ions), np.float32))
+        self.evidence = Evidence(*np.empty((3, 0, ions), np.float32), np.empty(0, np.int64))
         self._searched_at = -1
         self._rejected = np.empty(0)
         if self.known_count:
@@ -56,6 +57,7 @@ class Deconvolution:
             knots,
             baseline,
             np.zeros_like(knots),
+            traces.model_error,
         )
         self._fit(np.arange(len(self.parts.alive)))
         self._prune()
@@ -89,7 +91,13 @@ class Deconvolution:
     def _seed(self, residual: Singles, searched: np.ndarray, width: float) -> Integers:
         traces = self.traces
         rows, ions = find_seeds(
-            residual, traces.intensity, traces.weight, searched, width, 0.6 * self.least_snr
+            residual,
+            traces.intensity,
+            traces.weight,
+            searched,
+            width,
+            min(4 * traces.model_error, 0.2),
+            0.6 * self.least_snr,
         )
         widths = starting_widths(residual, rows, ions, width / 2)
         taken = np.concatenate((self.parts.shape[self.unknown(), APEX], self._rejected))
@@ -132,10 +140,13 @@ class Deconvolution:
 
     def _fit(self, new: Integers) -> None:
         """Free the shapes by degrees, so that overlapping peaks start from a plausible split."""
-        for freedom, sweeps in ((fit.HOLD_SHAPE, 2), (fit.RIGID, 2), (fit.FLEXIBLE, 5)):
+        for freedom, sweeps in ((fit.HOLD_SHAPE, 3), (fit.RIGID, 10), (fit.FLEXIBLE, 3)):
             self.parts.seen[new] = 0
             order = new if freedom != fit.FLEXIBLE else self._living()
             fit.settle(self.sheet, self.parts, order, freedom, sweeps)
+        for _ in range(2):
+            unmix(self.sheet, self.parts, self.unknown())
+            fit.settle(self.sheet, self.parts, self._living(), fit.FLEXIBLE, 2)
 
     def _prune(self) -> None:
         free = self.unknown()

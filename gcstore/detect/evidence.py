@@ -5,15 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gcstore.detect.fit import RING, Components, Sheet, drop_component, known_amount, project
-from gcstore.detect.shape import APEX
+from gcstore.detect.fit import RING, Components, Sheet, drop_component, last_moved, project, subtract
+from gcstore.detect.shape import APEX, LEFT, RIGHT
+from gcstore.detect.unmixing import echo_of
 from gcstore.kernel import kernel
 from gcstore.model import Floats, Integers, Singles
-from gcstore.signal.noise import MODEL_ERROR
 
 LEAST_ION_SNR = 3.0
+_TINY = np.float32(1e-30)
 _LEAST_PURITY = 0.2
+_RAMP = 4.0  # a front this many times longer than the back means overload
+_LEAST_PURITY_ON_RAMP = 0.8  # an overloaded compound's spectrum changes as it rises
 _ODD_ION_SNR = 4.5
+_LEAST_OWN_SHARE = 0.05
 _CLOSE = 0.3  # a neighbour this high, against its own apex, may be the same compound
 
 
@@ -23,80 +27,95 @@ class Evidence(NamedTuple):
     height: Singles
     information: Singles
     others: Singles
+    weighed: Integers  # the tick from which a component is due again
 
 
 @kernel
 def weigh_evidence(sheet: Sheet, parts: Components, chosen: Integers, evidence: Evidence) -> None:
-    """Measure the chosen components' ions.
+    """Measure the ions of those chosen components around which the fit has moved.
 
     Each ion is solved together with the neighbour that it is most easily confused with, so its
     precision tells how well the two can be told apart, and not only how noisy the trace is.
     """
-    work = np.empty((7, sheet.residual.shape[1]), np.float32)
-    pull, shared, their_pull, theirs, lost, taken, unused = (
-        work[0],
-        work[1],
-        work[2],
-        work[3],
-        work[4],
-        work[5],
-        work[6],
+    ions = sheet.residual.shape[1]
+    pulls, precisions = (
+        np.empty((len(parts.alive), ions), np.float32),
+        np.empty((len(parts.alive), ions), np.float32),
     )
-    tiny = np.float32(1e-30)
+    projected = np.zeros(len(parts.alive), np.bool_)
+    work = np.empty((4, ions), np.float32)
+    shared, lost, taken, spare = work[0], work[1], work[2], work[3]
     for part in chosen:
-        height, information, others = evidence.height[part], evidence.information[part], evidence.others[part]
-        work[:], information[:], others[:] = 0, 0, 0
         first, end = parts.window[part, 0], parts.window[part, 1]
+        if last_moved(sheet.moved, first, end) < evidence.weighed[part]:
+            continue
+        evidence.weighed[part] = sheet.moved[-1] + 1
+        height, information, others = evidence.height[part], evidence.information[part], evidence.others[part]
+        work[:], others[:] = 0, 0
         apex = int(parts.shape[part, APEX] + 0.5)
-        for row in range(first, end):
-            project(sheet, row, parts.profile[part, row % RING], pull, information)
         for other in range(len(parts.alive)):
             start, stop = max(first, parts.window[other, 0]), min(end, parts.window[other, 1])
-            if other == part or not parts.alive[other] or start >= stop:
+            if not parts.alive[other] or start >= stop:
                 continue
-            spectrum = parts.spectrum[other]
-            beneath = parts.profile[other, apex % RING] if start <= apex < stop else np.float32(0)
-            work[1:4] = 0
-            for row in range(start, stop):
+            shared[:], overlaps = 0, other == part
+            for row in range(start, stop if other != part else start):
                 both = parts.profile[part, row % RING] * parts.profile[other, row % RING]
-                project(sheet, row, math.sqrt(both), unused, shared)
-            for row in range(parts.window[other, 0], parts.window[other, 1]):
-                project(sheet, row, parts.profile[other, row % RING], their_pull, theirs)
-            if other < len(parts.known):
-                amount, known, error = (
-                    np.float32(parts.amount[other]),
-                    parts.known[other],
-                    parts.known_error[other],
-                )
-                for ion in range(len(pull)):
-                    prior = min(
-                        np.float32(1) / ((amount * error[ion]) ** 2 + tiny), np.float32(1e6) * theirs[ion]
+                if both > 2e-4:
+                    subtract(shared, -both, sheet.weight[row])
+                    overlaps = True
+            if overlaps and not projected[other]:
+                projected[other], pulls[other], precisions[other] = True, 0, 0
+                for row in range(parts.window[other, 0], parts.window[other, 1]):
+                    project(
+                        sheet.residual[row],
+                        sheet.weight[row],
+                        parts.profile[other, row % RING],
+                        pulls[other],
+                        precisions[other],
                     )
-                    theirs[ion] += prior
-                    their_pull[ion] += prior * (amount * known[ion] - spectrum[ion])
-            for ion in range(len(pull)):
-                others[ion] += beneath * spectrum[ion]
-                ratio = shared[ion] / (theirs[ion] + tiny)
-                if spectrum[ion] > 0 and ratio * shared[ion] > lost[ion]:
-                    lost[ion], taken[ion] = ratio * shared[ion], ratio * their_pull[ion]
-        for ion in range(len(pull)):
-            left = max(information[ion] - lost[ion], np.float32(0.02) * information[ion])
-            height[ion] = parts.spectrum[part, ion] + (pull[ion] - taken[ion]) / (left + tiny)
-            information[ion] = left
+            if overlaps and other != part:
+                _note_confusion(parts, other, shared, pulls[other], precisions[other], lost, taken)
+                if start <= apex < stop:
+                    subtract(others, -parts.profile[other, apex % RING], parts.spectrum[other])
+        pull, precision, spectrum = pulls[part], precisions[part], parts.spectrum[part]
+        for ion in range(ions):
+            information[ion] = max(precision[ion] - lost[ion], np.float32(0.02) * precision[ion])
+            height[ion] = spectrum[ion] + (pull[ion] - taken[ion]) / (information[ion] + _TINY)
         for other in range(len(parts.alive)):
             if (
                 other != part
                 and parts.alive[other]
                 and parts.window[other, 0] <= apex < parts.window[other, 1]
             ):
-                _remove_echo(
-                    height, information, parts.spectrum[other], parts.profile[other, apex % RING], unused
-                )
-        _discount_misfit(sheet, parts, part, information, unused)
-        for ion in range(len(pull)):
+                echo = echo_of(parts.spectrum[other], parts.profile[other, apex % RING], height, information)
+                subtract(height, echo, parts.spectrum[other])
+        _discount_misfit(sheet, parts, part, information, spare)
+        for ion in range(ions):
             information[ion] /= (
-                np.float32(1) + information[ion] * (np.float32(MODEL_ERROR) * others[ion]) ** 2
+                np.float32(1) + information[ion] * (np.float32(sheet.model_error) * others[ion]) ** 2
             )
+
+
+@kernel
+def _note_confusion(
+    parts: Components,
+    other: int,
+    shared: Singles,
+    pull: Singles,
+    precision: Singles,
+    lost: Singles,
+    taken: Singles,
+) -> None:
+    """Where this neighbour costs an ion more precision than any so far, note that and its pull."""
+    spectrum, is_known = parts.spectrum[other], other < len(parts.known)
+    known, error = (parts.known[other], parts.known_error[other]) if is_known else (spectrum, spectrum)
+    amount, most = np.float32(parts.amount[other]), np.float32(1e6 if is_known else 0)
+    for ion in range(len(shared)):
+        prior = min(np.float32(1) / ((amount * error[ion]) ** 2 + _TINY), most * precision[ion])
+        ratio = shared[ion] / (precision[ion] + prior + _TINY)
+        if spectrum[ion] > 0 and ratio * shared[ion] > lost[ion]:
+            lost[ion] = ratio * shared[ion]
+            taken[ion] = ratio * (pull[ion] + prior * (amount * known[ion] - spectrum[ion]))
 
 
 @kernel
@@ -109,35 +128,27 @@ def _discount_misfit(
     for row in range(parts.window[part, 0], parts.window[part, 1]):
         residual, weight, value = sheet.residual[row], sheet.weight[row], parts.profile[part, row % RING]
         total += value
-        for ion in range(len(misfit)):
+        for ion in range(len(misfit) if value > 0.02 else 0):
             misfit[ion] += value * weight[ion] * residual[ion] * residual[ion]
     for ion in range(len(misfit)):
         information[ion] /= max(misfit[ion] / total, np.float32(1))
 
 
 @kernel
-def _remove_echo(
-    height: Singles, information: Singles, neighbour: Singles, beneath: float, error: Singles
-) -> None:
-    """Take a larger neighbour's spectrum out of a component's.
-
-    A slight misfit of the neighbour's flank shows as a copy of its whole spectrum. That is told
-    from shared fragments by the many ions that lie exactly on the copy.
-    """
-    for ion in range(len(height)):
-        error[ion] = np.float32(0.05) * neighbour[ion]
-    echo = np.float32(known_amount(height, information, neighbour, error, 0.0, -1.0))
-    if abs(echo) > min(0.35 * beneath + 0.001, 0.06):
-        return
-    telling = matching = 0
-    for ion in range(len(height)):
-        precision = information[ion] / (1 + information[ion] * (echo * error[ion]) ** 2)
-        if (echo * neighbour[ion]) ** 2 * precision > 1:
-            telling += 1
-            matching += (height[ion] - echo * neighbour[ion]) ** 2 * precision < 4
-    if matching >= max(4, 0.4 * telling):
-        for ion in range(len(height)):
-            height[ion] -= echo * neighbour[ion]
+def _unresolved(parts: Components, part: int, other: int) -> bool:
+    """Tell whether a component lies inside another, or on its flank with no valley between."""
+    apex, their_apex = int(parts.shape[part, APEX] + 0.5), int(parts.shape[other, APEX] + 0.5)
+    if parts.profile[other, apex % RING] > _CLOSE:
+        return True
+    ratio = parts.spectrum[other].sum() / (parts.spectrum[part].sum() + 1e-30)
+    highest = 0.0
+    for row in range(apex, their_apex, 1 if their_apex > apex else -1):
+        own = parts.profile[part, row % RING] if parts.window[part, 0] <= row < parts.window[part, 1] else 0.0
+        total = own + ratio * parts.profile[other, row % RING]
+        highest = max(highest, total)
+        if total < 0.9 * highest:
+            return False
+    return True
 
 
 @kernel
@@ -148,37 +159,47 @@ def own_snr(parts: Components, part: int, evidence: Evidence) -> float:
     spectra account for its own.
     """
     height, information, others = evidence.height[part], evidence.information[part], evidence.others[part]
-    ions = len(height)
-    weight, rest = np.empty(ions, np.float32), np.empty(ions, np.float32)
+    ions, apex = len(height), int(parts.shape[part, APEX] + 0.5)
+    seen, mixture, ratio = np.empty(ions, np.float32), np.zeros(ions, np.float32), np.empty(ions, np.float32)
     for ion in range(ions):
-        rest[ion] = max(height[ion], np.float32(0))
-        weight[ion] = information[ion] / (
-            np.float32(1) + information[ion] * (np.float32(0.25) * rest[ion]) ** 2
-        )
-    apex = int(parts.shape[part, APEX] + 0.5)
-    share = np.zeros(len(parts.alive))
-    for _ in range(4):
-        for other in range(len(parts.alive)):
-            near = parts.window[other, 0] <= apex < parts.window[other, 1]
-            if other != part and parts.alive[other] and near and parts.profile[other, apex % RING] > _CLOSE:
-                spectrum = parts.spectrum[other]
-                pull = norm = np.float32(0)
+        seen[ion] = max(height[ion], np.float32(0)) if information[ion] > 0 else parts.spectrum[part, ion]
+    share, purity = np.zeros(len(parts.alive)), _LEAST_PURITY
+    for other in range(len(parts.alive)):
+        if other != part and parts.alive[other] and parts.window[other, 0] <= apex < parts.window[other, 1]:
+            beneath = parts.profile[other, apex % RING]
+            if beneath * parts.spectrum[other].sum() > 0.05 * seen.sum() and _unresolved(parts, part, other):
+                share[other] = beneath
+                if (
+                    parts.shape[other, LEFT] > _RAMP * parts.shape[other, RIGHT]
+                    and parts.spectrum[other].sum() > seen.sum()
+                ):
+                    purity = _LEAST_PURITY_ON_RAMP
+                subtract(mixture, -beneath, parts.spectrum[other])
+    for _ in range(6):  # towards the likeliest mixture, as for counts
+        for ion in range(ions):
+            ratio[ion] = seen[ion] / (mixture[ion] + np.float32(0.01) * seen[ion] + _TINY)
+        mixture[:] = 0
+        for other in range(len(share)):
+            if share[other] > 0:
+                spectrum, pull = parts.spectrum[other], np.float32(0)
                 for ion in range(ions):
-                    pull += weight[ion] * spectrum[ion] * rest[ion]
-                    norm += weight[ion] * spectrum[ion] * spectrum[ion]
-                change = np.float32(max(pull / (norm + 1e-30), -share[other]))
-                share[other] += change
-                for ion in range(ions):
-                    rest[ion] -= change * spectrum[ion]
+                    pull += spectrum[ion] * ratio[ion]
+                share[other] *= pull / spectrum.sum()
+                subtract(mixture, -share[other], spectrum)
     # Under a much larger peak, one or two odd ions are more likely its artefacts than a compound.
-    most = _ODD_ION_SNR**2 if height.sum() < 0.15 * others.sum() else np.inf
-    total = 0.0
+    buried = height.sum() < 0.25 * others.sum() or purity > _LEAST_PURITY
+    most = _ODD_ION_SNR**2 if buried else np.inf
+    total = own = clear = 0.0
     for ion in range(ions):
-        snr2 = rest[ion] * rest[ion] * information[ion]
-        pure = height[ion] > _LEAST_PURITY * (height[ion] + others[ion])
-        if pure and rest[ion] > 0.5 * height[ion] > 0 and snr2 > LEAST_ION_SNR**2:
+        rest = height[ion] - mixture[ion]
+        snr2 = rest * rest * information[ion]
+        pure = height[ion] > purity * (height[ion] + others[ion])
+        if pure and rest > mixture[ion] and snr2 > LEAST_ION_SNR**2:
             total += min(snr2, most)
-    return math.sqrt(total)
+            own += rest
+        if height[ion] > 0 and height[ion] ** 2 * information[ion] > LEAST_ION_SNR**2:
+            clear += height[ion]
+    return 0.0 if buried and own < _LEAST_OWN_SHARE * clear else math.sqrt(total)
 
 
 @kernel

@@ -14,7 +14,6 @@ from gcstore.kernel import kernel
 from gcstore.model import Flags, Floats, Integers, Singles
 
 RING = 1024  # a profile holds row r at r % RING, so its window can move without copying
-RATIO_ERROR = 0.03  # how far an ion's share of a known spectrum varies between runs
 HOLD_SHAPE, RIGID, FLEXIBLE = range(3)
 _SETTLED = 4.0  # an update that gains less χ² than this wakes no neighbour
 
@@ -29,6 +28,7 @@ class Sheet(NamedTuple):
     knots: Integers
     baseline: Singles  # knots by ions
     knot_seen: Integers
+    model_error: float
 
 
 class Components(NamedTuple):
@@ -49,31 +49,31 @@ class Components(NamedTuple):
 
 @kernel
 def settle(sheet: Sheet, parts: Components, order: Integers, freedom: int, sweeps: int) -> None:
-    """Update components in `order`, then the baseline, until nothing moves or `sweeps` are done."""
+    """Update components in `order`, and now and then the baseline, until nothing moves or `sweeps` are done."""
     work = np.empty((3, sheet.residual.shape[1]), np.float32)
     rows = np.empty((3, RING))
-    for _ in range(sweeps):
+    for sweep in range(sweeps):
         started = sheet.moved[-1]
         for part in order:
             if (
                 parts.alive[part]
-                and _latest(sheet.moved, parts.window[part, 0], parts.window[part, 1]) >= parts.seen[part]
+                and last_moved(sheet.moved, parts.window[part, 0], parts.window[part, 1]) >= parts.seen[part]
             ):
                 gain, clarity = _update_spectrum(sheet, parts, part, work)
                 if freedom != HOLD_SHAPE and clarity > 0:
                     gain += _update_profile(sheet, parts, part, freedom, clarity, rows)
-                parts.seen[part] = _stamp(sheet.moved, parts.window[part, 0], parts.window[part, 1], gain)
-        for knot in range(len(sheet.knots)):
+                parts.seen[part] = stamp(sheet.moved, parts.window[part, 0], parts.window[part, 1], gain)
+        for knot in range(len(sheet.knots) if sweep % 4 == 0 else 0):
             first, end = sheet.knots[max(knot - 1, 0)], sheet.knots[min(knot + 1, len(sheet.knots) - 1)] + 1
-            if _latest(sheet.moved, first, end) >= sheet.knot_seen[knot]:
+            if last_moved(sheet.moved, first, end) >= sheet.knot_seen[knot]:
                 gain = _update_knot(sheet, knot, first, end, work)
-                sheet.knot_seen[knot] = _stamp(sheet.moved, first, end, gain / 8)
+                sheet.knot_seen[knot] = stamp(sheet.moved, first, end, gain / 25)
         if sheet.moved[-1] == started:
             break
 
 
 @kernel
-def _latest(moved: Integers, first: int, end: int) -> int:
+def last_moved(moved: Integers, first: int, end: int) -> int:
     latest = 0
     for row in range(first, end):
         latest = max(latest, moved[row])
@@ -81,7 +81,7 @@ def _latest(moved: Integers, first: int, end: int) -> int:
 
 
 @kernel
-def _stamp(moved: Integers, first: int, end: int, gain: float) -> int:
+def stamp(moved: Integers, first: int, end: int, gain: float) -> int:
     """Mark the rows if the gain matters; return the tick from which the term is due again."""
     if gain < _SETTLED:
         return moved[-1] + 1
@@ -92,9 +92,9 @@ def _stamp(moved: Integers, first: int, end: int, gain: float) -> int:
 
 
 @kernel
-def project(sheet: Sheet, row: int, value: float, pull: Singles, information: Singles) -> None:
+def project(residual: Singles, weight: Singles, value: float, pull: Singles, information: Singles) -> None:
     """Add one row's Σ w·c·r and Σ w·c², ion by ion, for a profile value c."""
-    residual, weight, c = sheet.residual[row], sheet.weight[row], np.float32(value)
+    c = np.float32(value)
     for ion in range(len(pull)):
         pull[ion] += c * weight[ion] * residual[ion]
         information[ion] += c * c * weight[ion]
@@ -115,12 +115,20 @@ def _update_knot(sheet: Sheet, knot: int, first: int, end: int, work: Singles) -
     middle, level = sheet.knots[knot], sheet.baseline[knot]
     before, after = 1 / max(middle - first, 1), 1 / max(end - 1 - middle, 1)
     for row in range(first, end):
-        project(sheet, row, 1 - max((middle - row) * before, (row - middle) * after), pull, information)
+        project(
+            sheet.residual[row],
+            sheet.weight[row],
+            1 - max((middle - row) * before, (row - middle) * after),
+            pull,
+            information,
+        )
     gain = np.float32(0)
     for ion in range(len(pull)):
         change[ion] = max(pull[ion] / (information[ion] + np.float32(1e-30)), -level[ion])
-        level[ion] += change[ion]
         gain += change[ion] * change[ion] * information[ion]
+    if gain < _SETTLED:
+        return 0.0
+    subtract(level, -1.0, change)
     for row in range(first, end):
         subtract(sheet.residual[row], 1 - max((middle - row) * before, (row - middle) * after), change)
     return gain
@@ -133,12 +141,12 @@ def _update_spectrum(sheet: Sheet, parts: Components, part: int, work: Singles) 
     work[:] = 0
     spectrum, profile = parts.spectrum[part], parts.profile[part]
     for row in range(parts.window[part, 0], parts.window[part, 1]):
-        project(sheet, row, profile[row % RING], estimate, information)
+        project(sheet.residual[row], sheet.weight[row], profile[row % RING], estimate, information)
     for ion in range(len(spectrum)):
         estimate[ion] = spectrum[ion] + estimate[ion] / (information[ion] + np.float32(1e-30))
     if part < len(parts.known):
         known, error = parts.known[part], parts.known_error[part]
-        parts.amount[part] = known_amount(estimate, information, known, error, parts.amount[part], 0.0)
+        parts.amount[part] = known_amount(estimate, information, known, error, parts.amount[part])
         amount = np.float32(parts.amount[part])
         for ion in range(len(spectrum)):
             trust = information[ion] * (amount * error[ion]) ** 2
@@ -178,7 +186,7 @@ def _cap_heights(sheet: Sheet, apex: int, height: Singles) -> None:
 
 @kernel
 def known_amount(
-    height: Singles, information: Singles, known: Singles, error: Singles, start: float, least: float
+    height: Singles, information: Singles, known: Singles, error: Singles, start: float
 ) -> float:
     """Return the multiple of a known spectrum that measured ion heights hold.
 
@@ -195,7 +203,7 @@ def known_amount(
             weight /= one + misfit if excess > 0 else np.sqrt(one + misfit)
             total += weight * known[ion] * height[ion]
             norm += weight * known[ion] * known[ion]
-        amount = max(total / norm, np.float32(least)) if norm > 0 else np.float32(0)
+        amount = max(total / norm, np.float32(0)) if norm > 0 else np.float32(0)
     return amount
 
 
@@ -224,13 +232,14 @@ def _update_profile(
     shape[APEX] = min(max(shape[APEX], 0.0), len(sheet.residual) - 1.0)
     new_first, new_end = window_of(shape, min(max(0.02 / clarity, 3e-5), 3e-3), len(sheet.residual))
     new_first, new_end = max(new_first, end - RING), min(new_end, first + RING)
+    if freedom == FLEXIBLE:
+        _relax_profile(first, estimate, information, shape, height)
     gain = 0.0
     for row in range(min(first, new_first), max(end, new_end)):
         value = peak_shape(row, shape) if new_first <= row < new_end else 0.0
         if first <= row < end:
             if freedom == FLEXIBLE and value > 0:
-                trust = information[row - first] * _leeway(value)
-                value = max((trust * estimate[row - first] / height + value) / (trust + 1), 0.0)
+                value = estimate[row - first]
             gain += (height * value - profile[row % RING]) ** 2 * information[row - first]
         subtract(sheet.residual[row], height * value - profile[row % RING], spectrum)
         profile[row % RING] = value
@@ -239,6 +248,26 @@ def _update_profile(
     parts.amount[part] *= height
     parts.window[part, 0], parts.window[part, 1] = new_first, new_end
     return gain
+
+
+@kernel
+def _relax_profile(first: int, estimate: Floats, information: Floats, shape: Floats, height: float) -> None:
+    """Turn row estimates into a profile of height 1 that follows them as far as they are precise.
+
+    It stays near the peak shape and falls away from its apex, or it would take in a look-alike neighbour.
+    """
+    apex = min(max(int(shape[APEX] + 0.5) - first, 0), len(estimate) - 1)
+    for step in (-1, 1):
+        lowest = np.inf
+        for index in range(apex + (step > 0), len(estimate) if step > 0 else -1, step):
+            value = peak_shape(first + index, shape)
+            trust = information[index] * _leeway(value)
+            relaxed = (trust * estimate[index] / height + value) / (trust + 1)
+            estimate[index] = min(
+                max(relaxed, 0.5 * value - 0.01, 0.0), 2.5 * value + 0.01, 1.05 * lowest + 1e-4
+            )
+            if value < 0.7:
+                lowest = min(lowest, max(estimate[index], 0.5 * value))
 
 
 @kernel
@@ -272,4 +301,4 @@ def drop_component(sheet: Sheet, parts: Components, part: int) -> None:
     for row in range(first, end):
         subtract(sheet.residual[row], -parts.profile[part, row % RING], parts.spectrum[part])
     parts.alive[part] = False
-    _stamp(sheet.moved, first, end, np.inf)
+    stamp(sheet.moved, first, end, np.inf)

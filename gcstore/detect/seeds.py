@@ -9,7 +9,6 @@ from gcstore.model import Flags, Floats, Integers, Singles
 
 _STEPS = 4  # apexes are pooled on a grid of this many steps a row
 _LEAST_ION_SNR = 2.5
-_LEAST_PROMINENCE = 0.08  # of the signal; a source flickers by a few per cent, in all ions at once
 
 
 def peak_filter(width: float) -> Singles:
@@ -22,13 +21,22 @@ def peak_filter(width: float) -> Singles:
 
 
 def find_seeds(
-    residual: Singles, intensity: Singles, weight: Singles, searched: Flags, width: float, least: float
+    residual: Singles,
+    intensity: Singles,
+    weight: Singles,
+    searched: Flags,
+    width: float,
+    prominence: float,
+    least: float,
 ) -> tuple[Floats, Integers]:
     """Return the row and clearest ion of each seed, best seed first.
 
-    `least` is the signal-to-noise that the ions of a seed must reach together.
+    `least` is the signal-to-noise that the ions of a seed must reach together. Each must also stand
+    out by `prominence` of its signal, since a source flickers in all ions at once.
     """
-    votes, evidence, best, ions = ion_apexes(residual, intensity, weight, searched, peak_filter(width))
+    votes, evidence, best, ions = ion_apexes(
+        residual, intensity, weight, searched, peak_filter(width), prominence
+    )
     blur = max(0.07 * width * _STEPS, 1.0)
     lags = np.arange(-round(3 * blur), round(3 * blur) + 1)
     density = np.convolve(votes, np.exp(-0.5 * (lags / blur) ** 2))[-lags[0] : -lags[0] + len(votes)]
@@ -43,7 +51,7 @@ def find_seeds(
 
 @kernel
 def ion_apexes(
-    residual: Singles, intensity: Singles, weight: Singles, searched: Flags, taps: Singles
+    residual: Singles, intensity: Singles, weight: Singles, searched: Flags, taps: Singles, prominence: float
 ) -> tuple[Floats, Floats, Floats, Integers]:
     """Pool every ion's apexes on a fine grid: votes, Σ snr², the best snr, and the ion that has it."""
     rows, ions = residual.shape
@@ -52,7 +60,7 @@ def ion_apexes(
     filtered = np.zeros((3, ions), np.float32)
     snr2 = np.empty(ions, np.float32)
     reach = len(taps) // 2
-    prominent = _LEAST_PROMINENCE / taps[reach]
+    prominent = prominence / taps[reach]
     for row in range(-1, rows - 1):
         if not (searched[max(row, 0)] or searched[row + 1] or searched[min(row + 2, rows - 1)]):
             continue

@@ -18,6 +18,7 @@ USUAL_TAIL = 0.2
 _HEIGHT, _MISFIT = PARAMETERS, PARAMETERS + 1
 _LN2 = math.log(2)
 _DRAG_LENGTH = 12.0
+_FURTHEST = 6.0  # standard deviations of the prior; beyond that it is another compound
 
 
 @kernel
@@ -84,6 +85,12 @@ def fit_shape(
         shape[TAIL] = min(max(shape[TAIL] + slope[TAIL] / stride, 0.0), 0.8)
         shape[DRAG] = min(max(shape[DRAG] + slope[DRAG] / stride, 0.0), 0.9)
         height += slope[_HEIGHT] / stride
+        for i in range(PARAMETERS):
+            reach = _FURTHEST * spread[i]
+            if i in (LEFT, RIGHT):
+                shape[i] = min(max(shape[i], expected[i] * math.exp(-reach)), expected[i] * math.exp(reach))
+            else:
+                shape[i] = min(max(shape[i], expected[i] - reach), expected[i] + reach)
     return height
 
 

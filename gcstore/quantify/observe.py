@@ -11,7 +11,7 @@ from gcstore.detect.model_peaks import found_peaks
 from gcstore.detect.outline import masses_under
 from gcstore.detect.shape import DRAG, TAIL
 from gcstore.model import Drift, FeatureSet, Flags, Floats, Integers, PeakList, Placement, Sample, Spectra
-from gcstore.quantify.refit import Refit, refit
+from gcstore.quantify.refit import Refit, ratio_error, refit
 from gcstore.settings import Settings
 
 
@@ -31,6 +31,8 @@ class IonSightings(NamedTuple):
     mz: Floats
     share: Floats  # of the feature's base peak
     variance: Floats
+    ratio_error: Floats
+    overlap: Floats  # other compounds' signal in the ion, on the scale of `share`
     listed: Floats  # the share that the feature has so far
     weight: Floats  # of the peak that it was seen in
     purity: Floats
@@ -89,7 +91,9 @@ def _ion_sightings(fitted: Refit, parts: Integers, accurate: bool) -> IonSightin
     height, information = resolved.evidence.height[parts], resolved.evidence.information[parts]
     clipped, listed = fitted.peak.clipped[parts], resolved.parts.known[parts]
     clear = height * np.sqrt(information) > LEAST_ION_SNR
-    cell = row, ion = np.nonzero(((listed > 0) & ((information > 0) | clipped)) | clear)
+    others = resolved.evidence.others[parts]
+    hidden = others > resolved.parts.amount[parts, None]
+    cell = row, ion = np.nonzero((((listed > 0) | hidden) & ((information > 0) | clipped)) | clear)
     amount = resolved.parts.amount[parts][row]
     apex, first, last = fitted.peak.rows[parts].T
     summed = np.array(
@@ -103,7 +107,12 @@ def _ion_sightings(fitted: Refit, parts: Integers, accurate: bool) -> IonSightin
         feature=fitted.features[parts][row],
         mz=masses_under(resolved, parts, accurate)[cell],
         share=height[cell] / amount,
-        variance=1 / ((information[cell] + 1e-30) * amount**2),
+        variance=np.maximum(
+            1 / (information[cell] + 1e-30) - 0.9 * (traces.model_error * others[cell]) ** 2, 0
+        )
+        / amount**2,
+        overlap=others[cell] / amount,
+        ratio_error=np.full(len(row), ratio_error(traces)),
         listed=listed[cell].astype(np.float64),
         weight=peak_weight(fitted.snr[parts])[row],
         purity=np.clip(resolved.parts.spectrum[parts][cell] / top, 0, 1),

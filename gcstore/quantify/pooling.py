@@ -5,13 +5,14 @@ from typing import TypeVar
 
 import numpy as np
 
-from gcstore.detect.fit import RATIO_ERROR
 from gcstore.model import FeatureSet, Floats, Integers, Spectra, offsets_of
 from gcstore.quantify.observe import IonSightings, PeakSightings, peak_weight
 
 Sightings = TypeVar("Sightings", PeakSightings, IonSightings)
 
 _LEAST_SIGNIFICANCE = 2.5
+_MODEL_RUNS = 3.0
+_OVERLAP_ERROR = 0.2  # overlap errs the same way in every run, so runs without it must prevail
 
 
 def stacked(sightings: Sequence[Sightings]) -> Sightings:
@@ -61,10 +62,18 @@ def _pooled_spectra(
     share = mean(ions.listed)
     share = np.where(share > 0, share, mean(ions.share))
     for _ in range(4):
-        precision = 1 / (ions.variance + (RATIO_ERROR * share[ion]) ** 2)
+        variance = ions.variance + (ions.ratio_error * share[ion]) ** 2
+        precision = 1 / (variance + (_OVERLAP_ERROR * ions.overlap) ** 2)
         precision /= 1 + precision * (ions.share - share[ion]) ** 2 / 9
         share = mean(ions.share, precision)
-    error = 1 / np.sqrt(np.bincount(ion, precision))
+    error = np.sqrt(np.bincount(ion, precision**2 * variance)) / np.bincount(ion, precision)
+    runs = np.bincount(ion, precision) ** 2 / np.bincount(ion, precision**2)
+    scatter = np.sqrt(np.bincount(ion, (precision * (ions.share - share[ion])) ** 2)) / np.bincount(
+        ion, precision
+    )
+    # The noise model is cautious; with enough runs their own scatter is the better guide.
+    error = np.sqrt((_MODEL_RUNS * error**2 + runs * scatter**2) / (_MODEL_RUNS + runs - 1))
+    share = _without_dents(feature, share, error, mean(ions.overlap, precision))
     # An unlisted ion is only sighted where it stands out, so it must do so in most runs.
     kept = (share > _LEAST_SIGNIFICANCE * error) & (
         (mean(ions.listed) > 0) | (seen > feature_weight[feature] / 2)
@@ -77,3 +86,18 @@ def _pooled_spectra(
         f"ion_{name}": mean(getattr(ions, name))[kept] for name in ("purity", "height_ratio", "sum_ratio")
     }
     return spectra, columns | {"ion_error": error[kept], "ion_clipped": mean(ions.clipped)[kept] > 0}
+
+
+def _without_dents(feature: Integers, share: Floats, error: Floats, overlap: Floats) -> Floats:
+    """Give back what larger neighbours took.
+
+    A neighbour's profile soaks up a little of a buried compound, in proportion to the neighbour's
+    whole spectrum. Ions that the compound lacks then read below zero, which measures the loss.
+    """
+    loss = np.zeros(feature.max(initial=0) + 1)
+    for _ in range(6):
+        weight = (share + loss[feature] * overlap < 1.5 * error) * overlap / error**2
+        loss = np.maximum(
+            -np.bincount(feature, weight * share) / (np.bincount(feature, weight * overlap) + 1e-300), 0
+        )
+    return share + np.minimum(loss, 0.05)[feature] * overlap

@@ -11,6 +11,7 @@ from gcstore.align.parallel import joined
 from gcstore.align.placing import marks_of, place_all
 from gcstore.align.presence import design_groups, supported
 from gcstore.align.programme import band
+from gcstore.align.redundancy import redundant
 from gcstore.model import Alignment, Drift, FeatureSet, Flags, Integers, Mapper, PeakList, Placement, Sample
 from gcstore.quantify.observe import Observation, observe
 from gcstore.quantify.pooling import pooled_features, stacked
@@ -28,7 +29,7 @@ def refine(alignment: Alignment, samples: Sequence[Sample], settings: Settings, 
     if not len(runs) or not len(alignment.features):
         return alignment
     features = _refined(
-        alignment.features, held.sum(axis=0), 0, [samples[run] for run in runs], settings, mapper
+        alignment.features, held.mean(axis=0), 0, [samples[run] for run in runs], settings, mapper
     )
     features = features.take(np.argsort(features.rt, kind="stable"))
     return Alignment(features, place_all(samples, features, settings, mapper))
@@ -54,7 +55,7 @@ def discover(
     extended = features.extended(newcomers.features(features.accurate))
     if not len(runs):
         return extended
-    standing = np.append(np.full(len(features), np.inf), np.zeros(len(extended) - len(features)))
+    standing = np.append(np.ones(len(features)), held.mean(axis=0))
     return _refined(extended, standing, len(features), [samples[run] for run in runs], settings, mapper)
 
 
@@ -88,12 +89,17 @@ def _refined(
         )
         features, kept = _revised(features, fixed, observations, settings)
         standing = standing[kept]
+        if rounds_left and len(features) > fixed:
+            strangers = [(observation.strangers, observation.drift) for observation in observations]
+            newcomers = _newcomers(features, strangers, samples, settings)
+            found, found_in = newcomers.features(features.accurate), newcomers.counts / len(samples)
+            features, standing = features.extended(found), np.append(standing, found_in)
+        kept = np.flatnonzero(
+            ~redundant(features, standing, settings.mass.ppm) | (np.arange(len(features)) < fixed)
+        )
+        features, standing = features.take(kept), standing[kept]
         if len(features) == fixed:
             break
-        if rounds_left:
-            strangers = [(observation.strangers, observation.drift) for observation in observations]
-            found = _newcomers(features, strangers, samples, settings).features(features.accurate)
-            features, standing = features.extended(found), np.append(standing, np.zeros(len(found)))
     return features
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from gcstore.detect.deconvolution import Deconvolution, Known
-from gcstore.detect.fit import RATIO_ERROR
 from gcstore.detect.outline import Outline, outline
 from gcstore.detect.shape import APEX, DRAG, LEFT, RIGHT, TAIL, USUAL_TAIL
 from gcstore.model import FeatureSet, Flags, Floats, Integers, PeakList, Placement, Run, Singles
@@ -97,11 +96,18 @@ def _expected_shapes(
     own_halves = np.where(own_halves > 0.4, own_halves, halves[detected])
     own_apex = traces.rows_at(own.rt)
     moved = np.abs(own_apex - apex[detected]) > 0.3 * width
-    reshaped = np.abs(np.log(own_halves.sum(axis=1) / halves[detected].sum(axis=1))) > 0.5
+    reshaped = np.abs(np.log(own_halves.sum(axis=1) / halves[detected].sum(axis=1))) > np.where(
+        own.snr > 300, 0.25, 0.5
+    )
     shape[detected[moved | reshaped], APEX] = own_apex[moved | reshaped]
     shape[detected[reshaped], LEFT:TAIL] = own_halves[reshaped]
     spread[detected[reshaped], LEFT:TAIL] = 0.2
     return shape, spread
+
+
+def ratio_error(traces: Traces) -> float:
+    """Return how far an ion's share of a spectrum may differ between runs."""
+    return 1.5 * traces.model_error
 
 
 def _known_spectra(traces: Traces, features: FeatureSet, ppm: float) -> tuple[Singles, Singles]:
@@ -112,7 +118,7 @@ def _known_spectra(traces: Traces, features: FeatureSet, ppm: float) -> tuple[Si
     spectrum = np.zeros((len(features), len(traces.mz)), np.float32)
     errors = np.full_like(spectrum, _UNLISTED_ION)
     np.add.at(spectrum, cell, share.astype(np.float32))
-    errors[cell] = np.sqrt((RATIO_ERROR * spectrum[cell]) ** 2 + error**2 + _UNLISTED_ION**2)
+    errors[cell] = np.sqrt((ratio_error(traces) * spectrum[cell]) ** 2 + error**2 + _UNLISTED_ION**2)
     return spectrum, errors
 
 

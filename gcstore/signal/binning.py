@@ -76,23 +76,36 @@ def deskew(matrix: Singles, delay: Singles, result: Singles) -> None:
 
 @kernel
 def bridge_dropouts(matrix: Singles, cliff: float, longest: int) -> None:
-    """Interpolate over zeros that an ion falls into, and rises from, by more than `cliff` at once.
+    """Fill in zeros that an ion falls into from over `cliff`, for up to `longest` scans.
 
-    No peak is that steep: the instrument lost the ion beside an intense neighbouring mass.
+    No peak is that steep: the instrument lost the ion beside an intense neighbouring mass. The gap
+    is interpolated if the ion comes back as high; a lost strong ion otherwise follows the total.
     """
     scans, ions = matrix.shape
     limit = np.float32(cliff)
-    for scan in range(1, scans - 1):
-        before, here = matrix[scan - 1], matrix[scan]
+    for scan in range(2, scans - 1):
+        earlier, before, here = matrix[scan - 2], matrix[scan - 1], matrix[scan]
         falls = 0
         for ion in range(ions):
             falls += (before[ion] > limit) & (here[ion] == 0)
         for ion in range(ions if falls else 0):
-            if before[ion] > limit and here[ion] == 0:
-                end = scan + 1
-                while end < min(scan + longest, scans - 1) and matrix[end, ion] == 0:
-                    end += 1
-                for gap in range(scan, end if matrix[end, ion] > limit else scan):
+            if before[ion] <= limit or here[ion] != 0 or earlier[ion] < 0.1 * before[ion]:
+                continue
+            end = scan + 1
+            while end < min(scan + longest, scans - 1) and matrix[end, ion] == 0:
+                end += 1
+            if end - scan <= longest // 8 and matrix[end, ion] > limit:
+                for gap in range(scan, end):
                     matrix[gap, ion] = before[ion] + (matrix[end, ion] - before[ion]) * (gap - scan + 1) / (
                         end - scan + 1
                     )
+            elif before[ion] > 3 * limit and earlier[ion] < 1.2 * before[ion]:
+                total = before.sum() - before[ion]
+                # Only a far larger peak can swamp an ion; a lone ion that stops has simply ended.
+                for gap in range(
+                    scan, end if total > 10 * before[ion] and here.sum() > 0.7 * total else scan
+                ):
+                    change = matrix[gap].sum() / total
+                    if change < 0.1:
+                        break
+                    matrix[gap, ion] = change * before[ion]

@@ -5,8 +5,9 @@ import numpy as np
 from gcstore.kernel import kernel
 from gcstore.model import Floats, Singles
 
-MODEL_ERROR = 0.02  # no peak model holds better than this share of the signal
+LEAST_MODEL_ERROR = 0.02  # no peak model holds better than this share of the signal
 _MEDIAN_CHI2 = 0.455
+_BLOCK, _MOST_BLOCKS = 24, 32
 
 
 def counting_gain(matrix: Singles, floor: float, width: float) -> float:
@@ -23,56 +24,88 @@ def counting_gain(matrix: Singles, floor: float, width: float) -> float:
 
 def _gain_at_lag(matrix: Singles, floor: float, lag: int) -> float:
     for highest in (60 * floor, np.inf):
-        ratios = spectral_scatter(matrix, lag, max(1, matrix.size // 300_000), 4 * floor, highest)
+        ratios, _ = spectral_scatter(matrix, lag, max(1, matrix.size // 300_000), 4 * floor, highest)
         if len(ratios) >= 30:
             return float(np.median(ratios)) / _MEDIAN_CHI2
     return 0.0
 
 
-@kernel
-def spectral_scatter(matrix: Singles, lag: int, stride: int, lowest: float, highest: float) -> Floats:
-    """Compare scans with the scaled sum of those `lag` before and after; return misfit² / intensity.
+def model_error(matrix: Singles, floor: float, gain: float) -> float:
+    """Return the share by which strong ions scatter about their spectrum from scan to scan."""
+    ratios, intensity = spectral_scatter(
+        matrix, 1, max(1, matrix.size // 500_000), max(1000 * gain, 50 * floor), np.inf
+    )
+    if len(ratios) < 30:
+        return LEAST_MODEL_ERROR
+    scatter = np.sqrt(max(np.median((ratios / _MEDIAN_CHI2 - gain) / intensity), 0))
+    return float(np.clip(1.5 * scatter, LEAST_MODEL_ERROR, 0.12))
 
-    The scaling takes out the peak's shape, which all its ions share.
+
+def ion_floors(matrix: Singles, floor: float, gain: float) -> Singles:
+    """Return each ion's variance where there is no peak.
+
+    It exceeds floor² where a background was subtracted: the level goes, but its noise stays.
+    """
+    blocks = min(len(matrix) // _BLOCK, _MOST_BLOCKS)
+    if blocks < 8:
+        return np.full(matrix.shape[1], floor**2, np.float32)
+    starts = np.linspace(0, len(matrix) - _BLOCK, blocks).astype(np.int64)
+    sampled = matrix[starts[:, None] + np.arange(_BLOCK)]
+    excess = (np.diff(sampled, 4, axis=1) ** 2).mean(axis=1) / 70 - np.float32(gain) * sampled.mean(axis=1)
+    return np.maximum(4 * np.sort(excess, axis=0)[blocks // 4], floor**2).astype(np.float32)
+
+
+@kernel
+def spectral_scatter(
+    matrix: Singles, lag: int, stride: int, lowest: float, highest: float
+) -> tuple[Floats, Floats]:
+    """Compare scans with the scaled sum of those `lag` before and after.
+
+    Returns misfit² / intensity, and the intensity. The scaling takes out the peak's shape, which
+    all its ions share.
     """
     scans, ions = matrix.shape
-    ratios = np.empty((scans // stride + 1) * ions)
+    ratios, levels = np.empty((scans // stride + 1) * ions), np.empty((scans // stride + 1) * ions)
     usable = np.empty(ions, np.int64)
     count = 0
     for scan in range(lag, scans - lag, stride):
         before, here, after = matrix[scan - lag], matrix[scan], matrix[scan + lag]
         found, inner, outer = 0, 0.0, 0.0
         for ion in range(ions):
-            if (
-                min(before[ion], here[ion], after[ion]) > 0
-                and lowest <= (before[ion] + here[ion] + after[ion]) / 3 <= highest
-            ):
-                usable[found] = ion
-                found += 1
-                inner += here[ion]
-                outer += before[ion] + after[ion]
+            level = before[ion] + here[ion] + after[ion]
+            usable[found] = ion
+            found += (
+                (min(before[ion], here[ion], after[ion]) > 0) & (level >= 3 * lowest) & (level <= 3 * highest)
+            )
+        for ion in usable[:found]:
+            inner += here[ion]
+            outer += before[ion] + after[ion]
         for ion in usable[: found if found > 1 else 0]:
             implied = inner / outer * (before[ion] + after[ion])
-            variance = (here[ion] + implied) / 2 * (1 + inner / outer) * (1 - 1 / found)
-            ratios[count] = (here[ion] - implied) ** 2 / variance
+            levels[count] = (here[ion] + implied) / 2
+            ratios[count] = (here[ion] - implied) ** 2 / (
+                levels[count] * (1 + inner / outer) * (1 - 1 / found)
+            )
             count += 1
-    return ratios[:count]
+    return ratios[:count], levels[:count]
 
 
 @kernel
-def weigh_points(intensity: Singles, floor: float, gain: float, model_error: float, weight: Singles) -> None:
-    """Set weight = 1 / (floor² + gain·I + (model_error·J)²).
+def weigh_points(
+    intensity: Singles, floors: Singles, gain: float, relative_error: float, weight: Singles
+) -> None:
+    """Set weight = 1 / (floor + gain·I + (relative_error·J)²).
 
     I is the intensity smoothed over three rows, so that a point's own noise hardly sets its weight.
     J is the largest of the three: on a steep flank, a small slip in time is a large error.
     """
     rows, ions = intensity.shape
-    base, slope, relative = np.float32(floor**2), np.float32(gain / 3), np.float32(model_error)
+    slope, relative = np.float32(gain / 3), np.float32(relative_error)
     for row in range(rows):
         before, here, after = intensity[max(row - 1, 0)], intensity[row], intensity[min(row + 1, rows - 1)]
         result = weight[row]
         for ion in range(ions):
             misfit = relative * max(before[ion], here[ion], after[ion])
             result[ion] = np.float32(1) / (
-                base + slope * (before[ion] + here[ion] + after[ion]) + misfit * misfit
+                floors[ion] + slope * (before[ion] + here[ion] + after[ion]) + misfit * misfit
             )

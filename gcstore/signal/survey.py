@@ -100,7 +100,7 @@ def scan_skew(
     reach = max(1, round(width / 2))
     lags = np.arange(-reach, reach + 1)
     slopes, weights = [], []
-    for apex, ion in zip(apexes[:15], ions[:15], strict=True):
+    for apex, ion in zip(apexes[:10], ions[:10], strict=True):
         if not reach <= apex < len(matrix) - reach:
             continue
         window = matrix[apex + lags]
@@ -108,12 +108,14 @@ def scan_skew(
         window = window[:, strong] / window[:, strong].sum(axis=0)
         model = matrix[apex + lags, ion] / matrix[apex + lags, ion].sum()
         alike = np.abs(window - model[:, None]).sum(axis=0) < 0.3
-        lever = lags @ np.gradient(model)
+        lever = lags[1:-1] @ (model[2:] - model[:-2]) / 2 + reach * (
+            model[-1] - model[-2] - model[1] + model[0]
+        )
         if alike.sum() >= 6 and lever < 0:
             # Reading an ion late makes its peak look early.
             mass, delay = mz[strong[alike]], (lags @ window[:, alike]) / lever
             half = len(mass) // 2
-            slopes.append(np.median((delay[-half:] - delay[:half]) / (mass[-half:] - mass[:half])))
+            slopes.append(np.sort((delay[-half:] - delay[:half]) / (mass[-half:] - mass[:half]))[half // 2])
             weights.append(half * np.ptp(mass))
     if not slopes:
         return 0.0

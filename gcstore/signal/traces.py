@@ -10,7 +10,7 @@ from gcstore.signal import survey
 from gcstore.signal.binning import bin_points, bridge_dropouts, deskew, nominal_columns
 from gcstore.signal.centroid import centroided
 from gcstore.signal.mass import nearest_ion, nominal, trace_ions
-from gcstore.signal.noise import MODEL_ERROR, counting_gain, weigh_points
+from gcstore.signal.noise import counting_gain, ion_floors, model_error, weigh_points
 
 _ROWS_PER_PEAK = 8  # at half height; faster scans are averaged down to about this
 _NOMINAL_CELLS = 8_000_000
@@ -34,6 +34,7 @@ class Traces:
     core: tuple[float, float]
     width: float  # of a usual peak at half height, in rows
     floor: float  # noise where there is no signal
+    model_error: float  # the share of a strong signal that no fit explains
     points: Spectra  # the raw points, a spectrum for each row
     column: Integers  # of each raw point, or −1
 
@@ -77,7 +78,7 @@ def ion_traces(
     skew = 0.0 if selected or ppm or pooled > 1 else survey.scan_skew(matrix, mz, apexes, ions, width, floor)
     centre = np.average(scans.mz, weights=np.maximum(scans.intensity, 0)) if skew else 0.0
 
-    cliff, longest = 4 * floor * np.exp(8 / width), 0 if selected else round(3 * width)
+    cliff, longest = np.inf if selected else 4 * floor * np.exp(8 / width), round(16 * width)
     rows = len(run.rt) // pooled
     rt = run.rt[: rows * pooled].reshape(rows, pooled).mean(axis=1)
     width = max(width / pooled, 2.0)
@@ -113,7 +114,8 @@ def ion_traces(
             deskew(intensity, np.clip(skew * (axis - centre), -1, 1).astype(np.float32), straight)
             intensity = straight
         weight = np.empty_like(intensity)
-        weigh_points(intensity, floor, gain / pooled, MODEL_ERROR, weight)
+        error = model_error(intensity, floor, gain / pooled)
+        weigh_points(intensity, ion_floors(intensity, floor, gain / pooled), gain / pooled, error, weight)
         at_ceiling = np.flatnonzero((points.intensity >= ceiling) & (place >= 0))
         clipped = np.searchsorted(points.offsets, at_ceiling, "right") - 1, place[at_ceiling]
         for lag in (-1, 0, 1) if skew else (0,):
@@ -123,7 +125,18 @@ def ion_traces(
             weight *= recorded
         core = edges[index], edges[index + 1]
         yield Traces(
-            rt[first:end], axis, intensity, weight, clipped, recorded, core, width, floor, points, place
+            rt[first:end],
+            axis,
+            intensity,
+            weight,
+            clipped,
+            recorded,
+            core,
+            width,
+            floor,
+            error,
+            points,
+            place,
         )
 
 

@@ -1,0 +1,52 @@
+"""Find features that are no compound of their own: a copy of a neighbour, or a blend of several."""
+
+import numpy as np
+
+from gcstore.align.placing import marks_of
+from gcstore.align.programme import band
+from gcstore.model import FeatureSet, Flags, Floats, Integers, Spectra
+from gcstore.signal.mass import nearest_ion
+
+_SAME_PLACE, _NEARBY = 0.5, 1.5  # peak widths
+_LEAST_OWN_SHARE = 0.04
+
+
+def redundant(features: FeatureSet, standing: Floats | Integers, ppm: float) -> Flags:
+    """Flag the features whose spectrum is made up of their better-founded neighbours' spectra.
+
+    Isomers have one spectrum too, so beyond half a peak width a neighbour counts only if it has
+    three times the standing: a real isomer is seen about as often as its twin.
+    """
+    marks = marks_of(features)
+    width = np.fmax(features.left_width + features.right_width, marks.width)
+    owner, row = band(features.rt - _NEARBY * width, features.rt + _NEARBY * width, features.rt)
+    same_place = np.abs(features.rt[owner] - features.rt[row]) < _SAME_PLACE * np.minimum(
+        width[owner], width[row]
+    )
+    second_column = np.abs(np.nan_to_num(features.rt2[owner] - features.rt2[row])) < 0.1
+    other = second_column & (owner != row)
+    owner, row, same_place = owner[other], row[other], same_place[other]
+    doubting = same_place | (standing[owner] >= 3 * standing[row])
+    flagged = np.zeros(len(features), np.bool_)
+    for feature in sorted(set(row[doubting]), key=lambda feature: (standing[feature], -feature)):
+        pairs = np.flatnonzero((row == feature) & ~flagged[owner])
+        for group in (pairs[doubting[pairs]], pairs):
+            if doubting[group].any() and not flagged[feature]:
+                own, parts = own_share(features.spectra, feature, owner[group], ppm)
+                flagged[feature] = own < _LEAST_OWN_SHARE and parts[doubting[group]].sum() > 0.05
+    return flagged
+
+
+def own_share(spectra: Spectra, row: int, neighbours: Integers, ppm: float) -> tuple[float, Floats]:
+    """Return the share of a spectrum that exceeds, by half, the best mixture of the neighbours'."""
+    mz, intensity = spectra[row]
+    basis = np.zeros((len(neighbours), len(mz) + 1))  # the last column gathers ions that it lacks
+    for values, neighbour in zip(basis, neighbours, strict=True):
+        their_mz, theirs = spectra[neighbour]
+        np.add.at(values, nearest_ion(mz, their_mz, ppm), theirs / theirs.sum())
+    basis, amounts = basis[:, :-1], np.ones(len(neighbours))
+    for _ in range(15 if len(neighbours) > 1 else 1):
+        amounts *= basis @ (intensity / (amounts @ basis + 1e-30))  # maximum likelihood for counts
+    return float(
+        np.maximum(intensity - 1.5 * amounts @ basis, 0).sum() / intensity.sum()
+    ), amounts / intensity.sum()

@@ -1,0 +1,80 @@
+"""Keep a neighbour's spectrum out of a component's own.
+
+Overlapping components fit equally well if one takes a copy of the other's spectrum and the other's
+profile gives way. The copy shows as many ions that stand in exactly the neighbour's proportions,
+with none below; fragments that two compounds really share do not line up like that.
+"""
+
+import numpy as np
+
+from gcstore.detect.fit import RING, Components, Sheet, project, stamp, subtract
+from gcstore.detect.shape import APEX
+from gcstore.kernel import kernel
+from gcstore.model import Integers, Singles
+
+_RATIO_NOISE = 0.02
+
+
+@kernel
+def echo_of(neighbour: Singles, beneath: float, height: Singles, information: Singles) -> float:
+    """Return the multiple of a neighbour's spectrum that is copied into measured ion heights.
+
+    `beneath` is the neighbour's profile at the component's apex; a copy larger than that is a
+    peak of its own, such as an isomer's.
+    """
+    bound = np.float32(np.inf)
+    for ion in range(len(height)):
+        highest = (np.float32(1.06) * height[ion] + np.float32(3) / np.sqrt(information[ion])) / neighbour[
+            ion
+        ]
+        bound = min(bound, highest if neighbour[ion] > 0 else np.float32(np.inf))
+    if not 0 < bound < np.inf:
+        return 0.0
+    echo, telling, matching = bound, 0, 0
+    for _ in range(3):
+        total = norm = np.float32(0)
+        telling = matching = 0
+        for ion in range(len(height)):
+            copy = echo * neighbour[ion]
+            precision = information[ion] / (
+                np.float32(1) + information[ion] * (np.float32(_RATIO_NOISE) * copy) ** 2
+            )
+            on_line = (height[ion] - copy) * abs(height[ion] - copy) * precision < 4
+            clear = copy * copy * precision > 4
+            telling += clear
+            matching += clear & on_line
+            total += on_line * precision * neighbour[ion] * height[ion]
+            norm += on_line * precision * neighbour[ion] * neighbour[ion]
+        echo = min(total / (norm + np.float32(1e-30)), bound)
+    return echo if 0 < echo < beneath and matching >= max(4, 0.15 * telling) else 0.0
+
+
+@kernel
+def unmix(sheet: Sheet, parts: Components, chosen: Integers) -> None:
+    """Hand each copy back: the neighbour's profile gains what the component's spectrum loses."""
+    work = np.empty((3, sheet.residual.shape[1]), np.float32)
+    pull, information, change = work[0], work[1], work[2]
+    for part in chosen:
+        spectrum, profile = parts.spectrum[part], parts.profile[part]
+        first, end, apex = parts.window[part, 0], parts.window[part, 1], int(parts.shape[part, APEX] + 0.5)
+        measured = False
+        for other in range(len(parts.alive)):
+            if other == part or not (
+                parts.alive[other] and parts.window[other, 0] <= apex < parts.window[other, 1]
+            ):
+                continue
+            if not measured:
+                work[:], measured = 0, True
+                for row in range(first, end):
+                    project(sheet.residual[row], sheet.weight[row], profile[row % RING], pull, information)
+            echo = echo_of(parts.spectrum[other], parts.profile[other, apex % RING], spectrum, information)
+            if echo > 0:
+                for ion in range(len(spectrum)):
+                    change[ion] = min(np.float32(echo) * parts.spectrum[other, ion], spectrum[ion])
+                    spectrum[ion] -= change[ion]
+                for row in range(first, end):
+                    subtract(sheet.residual[row], -profile[row % RING], change)
+                    if parts.window[other, 0] <= row < parts.window[other, 1]:
+                        parts.profile[other, row % RING] += echo * profile[row % RING]
+                        subtract(sheet.residual[row], echo * profile[row % RING], parts.spectrum[other])
+                stamp(sheet.moved, first, end, np.inf)
