@@ -1,10 +1,15 @@
 """Which candidate each feature is named after."""
 
+import math
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 NEAR_TIE = 0.03
+LEAST_WITH_RETENTION = 0.8
+LEAST_ALONE = 0.88
+
+_LEAD_OF_TENFOLD = 0.02
 
 
 @dataclass(frozen=True)
@@ -17,6 +22,14 @@ class Candidate:
     method: str
     priority: int
     position: float | None  # the entry's retention, where it was compared
+    size: float = 1.0  # the feature's signal
+
+    def claim(self) -> float:
+        """Of two features that fit an entry alike, the larger is the compound and the other its shoulder."""
+        return self.score + _LEAD_OF_TENFOLD * math.log10(max(self.size, 1.0))
+
+    def usual_threshold(self) -> float:
+        return LEAST_ALONE if self.position is None else LEAST_WITH_RETENTION
 
 
 @dataclass(frozen=True)
@@ -32,7 +45,7 @@ def choose_names(
     candidates: Sequence[Candidate],
     accepted: Iterable[tuple[int, str]],
     rejected: Iterable[tuple[int, str]],
-    min_score: float,
+    min_score: float | None,
 ) -> list[Name]:
     """Name features library by library, the best scores first, and give no compound to two of them.
 
@@ -41,7 +54,7 @@ def choose_names(
     """
     refused = {(feature_id, name.casefold()) for feature_id, name in rejected}
     open_ = [c for c in candidates if (c.feature_id, c.name.casefold()) not in refused]
-    open_.sort(key=lambda c: (c.priority, -c.score, c.feature_id, c.entry))
+    open_.sort(key=lambda c: (c.priority, -c.claim(), c.feature_id, c.entry))
     names: dict[int, Name] = {}
     given: dict[str, list[Candidate | None]] = defaultdict(list)
     for feature_id, name in accepted:
@@ -51,7 +64,8 @@ def choose_names(
     best: dict[tuple[int, str], float] = {}
     for c in open_:
         top = best.setdefault((c.feature_id, c.library), c.score)
-        convincing = c.method == "pscore" or c.score >= max(min_score, top - NEAR_TIE)
+        least = c.usual_threshold() if min_score is None else min_score
+        convincing = c.method == "pscore" or c.score >= max(least, top - NEAR_TIE)
         if convincing and c.feature_id not in names and all(_differ(c, o) for o in given[c.name.casefold()]):
             names[c.feature_id] = Name(c.feature_id, c.name, c.method, c.library, c.entry)
             given[c.name.casefold()].append(c)

@@ -10,11 +10,12 @@ whole masses shortlists entries for each query; only those are compared ion by i
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Self
 
 import numpy as np
 
+from gcstore.identify.recorded import Recorded
 from gcstore.kernel import kernel
 from gcstore.model import Flags, Floats, Integers, Singles, Spectra
 from gcstore.signal.mass import NOMINAL_SHIFT
@@ -36,9 +37,10 @@ _RETENTION_LEAD = 0.1
 @dataclass(frozen=True)
 class Queries:
     spectra: Spectra
-    mz_range: tuple[float, float]
+    recorded: Recorded
     accurate: bool
     position: Floats  # retention on the library's axis, in units of a clear mismatch; may be NaN
+    purity: Floats | None = None  # for each ion, the query's share of that mass's signal under its peak
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Matches:
     forward: Floats
     reverse: Floats
     matched_ions: Integers
+    coverage: Floats  # share of the entry that selected ions record; 1 for a scan
 
     def take(self, rows: Integers | Flags) -> Self:
         return type(self)(*(getattr(self, field.name)[rows] for field in fields(self)))
@@ -75,18 +78,25 @@ def search(queries: Queries, parts: Iterable[LibraryPart], ppm: float, keep: int
     """Return each query's `keep` likeliest entries. How the library is cut up makes no difference."""
     count = len(queries.spectra)
     best, entry = np.zeros((count, keep), np.float32), np.full((count, keep), -1)
-    figures = np.zeros((count, keep, 3))
+    figures = np.zeros((count, keep, 4))
     prepared = None
     for part in parts:
         accurate = queries.accurate and part.accurate
-        low, high = _shared_range(queries, part)
+        shared = replace(
+            queries.recorded, high=min(queries.recorded.high, max(part.mz_range[1] + 1, LOWEST_END))
+        )
         if prepared is None:
-            ours = _within(_as_compared(queries.spectra, accurate), low, high)
-            prepared = ours, _dense(_strongest(ours, PARTIAL_IONS) if part.partial else ours)
-        ours, (blocks, tail_norms) = prepared
+            ours = _within(_as_compared(queries.spectra, accurate), shared)
+            prepared = (
+                ours,
+                _weights(_within(_as_compared(_trusted(queries), accurate), shared)),
+                _dense(_strongest(ours, PARTIAL_IONS) if part.partial else ours),
+            )
+        ours, trusted, (blocks, tail_norms) = prepared
         theirs = _as_compared(part.spectra, accurate)
-        starts = np.maximum(_starts(theirs, part), low)
-        theirs = _within(theirs, low, high)
+        starts = _starts(theirs, part)
+        coverage = _coverage(theirs, shared)
+        theirs = _within(theirs, shared)
         whole = whole_spectra(theirs)[0] if accurate else theirs
         first_bin = np.minimum(np.ceil(starts), blocks.shape[1] - 1).astype(np.int64)
         shortlist(
@@ -95,23 +105,31 @@ def search(queries: Queries, parts: Iterable[LibraryPart], ppm: float, keep: int
         )  # fmt: skip
         rows, slots = np.nonzero(entry >= part.entry[0])
         local = np.searchsorted(part.entry, entry[rows, slots])
-        figures[rows, slots] = compare_pairs(
-            ours.offsets, ours.mz, ours.intensity, _weights(ours), rows.copy(),
+        figures[rows, slots, 3] = coverage[local]
+        figures[rows, slots, :3] = compare_pairs(
+            ours.offsets, ours.mz, ours.intensity, _weights(ours), trusted, rows.copy(),
             theirs.offsets, theirs.mz, theirs.intensity, _weights(theirs), local,
             starts, ppm * 1e-6 if accurate else 0.0, part.partial,
         )  # fmt: skip
     rows, slots = np.nonzero((entry >= 0) & (figures[..., 2] > 0))
-    forward, reverse, matched = figures[rows, slots].T
-    matches = Matches(rows, entry[rows, slots], forward, reverse, matched.astype(np.int64))
+    forward, reverse, matched, coverage = figures[rows, slots].T
+    matches = Matches(rows, entry[rows, slots], forward, reverse, matched.astype(np.int64), coverage)
     return matches.take(np.lexsort((matches.entry, matches.query)))
 
 
-def _shared_range(queries: Queries, part: LibraryPart) -> tuple[float, float]:
-    """The bounds lie between whole masses."""
-    low, high = queries.mz_range[0], min(queries.mz_range[1], max(part.mz_range[1], LOWEST_END))
-    return math.floor(low + NOMINAL_SHIFT) - NOMINAL_SHIFT, math.floor(
-        high + NOMINAL_SHIFT
-    ) + 1 - NOMINAL_SHIFT
+def _trusted(queries: Queries) -> Spectra:
+    """Fade the ions that lie under a stronger neighbour, as they may be its spill."""
+    if queries.purity is None:
+        return queries.spectra
+    trust = np.clip(np.nan_to_num(queries.purity, nan=1.0), 1e-6, 1)
+    return replace(queries.spectra, intensity=queries.spectra.intensity * trust)
+
+
+def _coverage(spectra: Spectra, recorded: Recorded) -> Floats:
+    if recorded.selected is None:
+        return np.ones(len(spectra))
+    owners, energy = spectra.owners(), _weights(spectra) ** 2
+    return np.bincount(owners, energy * recorded.holds(spectra.mz)) / np.bincount(owners, energy)
 
 
 def _starts(spectra: Spectra, part: LibraryPart) -> Floats:
@@ -129,8 +147,8 @@ def _as_compared(spectra: Spectra, accurate: bool) -> Spectra:
     )
 
 
-def _within(spectra: Spectra, low: float, high: float) -> Spectra:
-    kept = (spectra.mz >= low) & (spectra.mz < high) & (spectra.intensity > 0)
+def _within(spectra: Spectra, recorded: Recorded) -> Spectra:
+    kept = recorded.holds(spectra.mz) & (spectra.intensity > 0)
     return spectra if kept.all() else spectra.keep_ions(kept)
 
 
@@ -225,7 +243,8 @@ def _lowest(values: Singles) -> float:
 
 @kernel
 def compare_pairs(
-    offsets_q: Integers, mz_q: Floats, intensity_q: Floats, weight_q: Floats, rows_q: Integers,
+    offsets_q: Integers, mz_q: Floats, intensity_q: Floats, weight_q: Floats, trusted_q: Floats,
+    rows_q: Integers,
     offsets_e: Integers, mz_e: Floats, intensity_e: Floats, weight_e: Floats, rows_e: Integers,
     starts: Floats, tolerance: float, partial: bool,
 ) -> Floats:  # fmt: skip
@@ -258,7 +277,7 @@ def compare_pairs(
                 total_e += weight_e[j] ** 2
                 matched, i, j = matched + 1, i + 1, j + 1
             elif ours < theirs:
-                only_q += weight_q[i] ** 2 * (intensity_q[i] >= unseen_by_e)
+                only_q += trusted_q[i] ** 2 * (intensity_q[i] >= unseen_by_e)
                 i += 1
             else:
                 total_e += weight_e[j] ** 2 * (intensity_e[j] >= unseen_by_q)

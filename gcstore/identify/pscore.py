@@ -1,9 +1,15 @@
-"""PScore (Aggio et al. 2014): find listed compounds in raw traces by four ions and a time."""
+"""PScore (Aggio et al. 2014): find listed compounds in raw traces by four ions and a time.
+
+Ions that a run did not record are dropped, and the rest recycled. Of compounds that claim one time
+point the higher score keeps it, then the nearer; the other may take another peak of its window.
+"""
 
 from dataclasses import dataclass, fields
+from typing import Self
 
 import numpy as np
 
+from gcstore.identify.recorded import recorded_by
 from gcstore.kernel import kernel
 from gcstore.model import Flags, Floats, Integers, Run, Spectra
 from gcstore.settings.identify import IdentifySettings
@@ -13,7 +19,10 @@ from gcstore.signal.mass import NOMINAL_SHIFT, nominal
 IONS = 4
 TOGETHER = 1.0  # s: ions that peak this close peak at the same time
 NEIGHBOURHOOD = 4.2  # s: the paper's 0.07 min
-DEFAULT_WINDOW = 24.0  # s either side of the expected time
+DEFAULT_WINDOW = 12.0  # s either side of the expected time
+
+_LEAST_SNR = 8.0
+_LEAST_PROMINENCE = 0.2  # of the height
 
 
 @dataclass(frozen=True)
@@ -41,6 +50,15 @@ class Hits:
     correlation_points: Integers
     passed: Flags
 
+    @classmethod
+    def none(cls, count: int) -> Self:
+        blanks: dict[object, np.ndarray] = {
+            Floats: np.full(count, np.nan),
+            Integers: np.zeros(count, np.int64),
+            Flags: np.zeros(count, np.bool_),
+        }
+        return cls(*(blanks[field.type].copy() for field in fields(cls)))
+
 
 def four_ions(mz: Floats, intensity: Floats, listed: Floats | None) -> tuple[Floats, Floats]:
     """Return the listed ions, or else the strongest, recycled to four, and their ratios to the first."""
@@ -53,35 +71,47 @@ def score_run(
     run: Run, targets: Targets, expected: Floats, window: Floats, settings: IdentifySettings, ppm: float
 ) -> Hits:
     """`expected` and `window` are seconds in this run; a target whose time is NaN is not covered."""
-    scans, count = centroided(run).scans, len(expected)
-    kinds = {
-        Floats: np.full(count, np.nan),
-        Integers: np.zeros(count, np.int64),
-        Flags: np.zeros(count, bool),
-    }
-    hits = Hits(*(kinds[field.type].copy() for field in fields(Hits)))  # type: ignore[index]
-    if len(run.rt) < 3:
+    run, hits = centroided(run), Hits.none(len(expected))
+    if len(run.rt) < 3 or (recorded := recorded_by(run)) is None:
         return hits
-    low, high = _bounds(targets, ppm)
-    lowest = float(run.metadata.get("mz_min", scans.mz.min(initial=np.inf)))
-    hits.covered[:] = (expected >= run.rt[0]) & (expected <= run.rt[-1]) & (high[:, 0] > lowest)
-    apex = np.full(count, -1)
-    for row in np.flatnonzero(hits.covered):
+    scans, (low, high), seen = run.scans, _bounds(targets, ppm), recorded.holds(targets.mz)
+    hits.covered[:] = (expected >= run.rt[0]) & (expected <= run.rt[-1]) & seen[:, 0]
+    offers, first_ions = [], {}
+    for row in np.flatnonzero(hits.covered).tolist():
+        ions = np.resize(np.flatnonzero(seen[row]), IONS)
         reach = window[row] + 4 * NEIGHBOURHOOD
         first, end = np.searchsorted(run.rt, (expected[row] - reach, expected[row] + reach))
-        rt = run.rt[first:end]
-        traces = ion_traces(scans.offsets[first : end + 1], scans.mz, scans.intensity, low[row], high[row])
-        if best := best_peak(rt, traces, targets.ratio[row], expected[row], window[row], settings):
-            scan, (hits.peak_points[row], hits.ratio_points[row], hits.correlation_points[row]) = best
-            apex[row] = first + scan
-            _measure(hits, row, rt, traces[0], scan)
-    total = hits.peak_points + hits.ratio_points + hits.correlation_points
-    for row in _displaced(apex, total, np.abs(hits.rt - expected)):
-        for field in fields(Hits)[1:]:
-            getattr(hits, field.name)[row] = np.nan if field.type == Floats else 0
-        total[row] = 0
-    hits.passed[:] = total >= settings.score_cut
+        rt, offsets = run.rt[first:end], scans.offsets[first : end + 1]
+        traces = ion_traces(offsets, scans.mz, scans.intensity, low[row, ions], high[row, ions])
+        first_ions[row] = first, rt, traces[0]
+        alone = len(set(targets.mz[row, ions])) == 1
+        # One ion agrees with itself anywhere, so it must be on time and lead its scan.
+        within = window[row] / 2 if alone else window[row]
+        for scan, points in scored_peaks(
+            rt, traces, targets.ratio[row, ions], expected[row], within, settings
+        ):
+            if not alone or _leads(scans, first, end, scan, traces[0]):
+                offers.append((-sum(points), abs(rt[scan] - expected[row]), row, first + scan, points))
+
+    taken = set()
+    for _, _, row, apex, points in sorted(offers):
+        if apex not in taken and np.isnan(hits.rt[row]):
+            taken.add(apex)
+            hits.peak_points[row], hits.ratio_points[row], hits.correlation_points[row] = points
+            hits.passed[row] = sum(points) >= settings.score_cut
+            first, rt, trace = first_ions[row]
+            _measure(hits, row, rt, trace, apex - first)
     return hits
+
+
+def _leads(scans: Spectra, first: int, end: int, scan: int, trace: Floats) -> bool:
+    """Tell whether no other ion rises further than a trace does, to its apex at `scan`."""
+    whole = np.unique(nominal(scans[first + scan][0]))
+    low = whole - NOMINAL_SHIFT
+    traces = ion_traces(scans.offsets[first : end + 1], scans.mz, scans.intensity, low, low + 1)
+    foot = int(np.argmin(trace[:scan][::-1]))
+    rises = traces[:, scan] - traces[:, scan - 1 - foot]
+    return bool(trace[scan] - trace[scan - 1 - foot] >= 0.8 * rises.max())
 
 
 def _bounds(targets: Targets, ppm: float) -> tuple[Floats, Floats]:
@@ -113,21 +143,28 @@ def apexes(rt: Floats, trace: Floats) -> Integers:
     return (np.flatnonzero(edges > 0) + np.flatnonzero(edges < 0) - 1) // 2
 
 
-def best_peak(
+def stands_out(trace: Floats, scans: Integers) -> Flags:
+    """Tell the apexes of peaks from spikes, noise, and ripples on the top or tail of another peak."""
+    noise = np.median(np.abs(np.diff(trace, 2))) / (0.6745 * np.sqrt(6))
+    prominence = np.zeros(len(scans))
+    for place, scan in enumerate(scans):
+        higher = np.flatnonzero(trace > trace[scan])
+        start, end = higher[higher < scan].max(initial=0), higher[higher > scan].min(initial=len(trace))
+        prominence[place] = trace[scan] - max(trace[start : scan + 1].min(), trace[scan:end].min())
+    flanked = (trace[scans - 1] > 0) & (trace[scans + 1] > 0)
+    return flanked & (prominence >= np.maximum(_LEAST_SNR * noise, _LEAST_PROMINENCE * trace[scans]))
+
+
+def scored_peaks(
     rt: Floats, traces: Floats, ratio: Floats, expected: float, window: float, settings: IdentifySettings
-) -> tuple[int, tuple[int, int, int]] | None:
-    """Return the apex of the first ion that scores highest, or of equals the nearest, and its points."""
+) -> list[tuple[int, tuple[int, int, int]]]:
+    """Return each peak of the first ion within the window, with the points of its group."""
     if len(rt) < 3:
-        return None
+        return []
     tops = [scans[np.abs(rt[scans] - expected) <= window] for scans in (apexes(rt, t) for t in traces)]
-    scored = [
-        (
-            int(scan),
-            stage_points(rt, traces, tops, scan, ratio, settings.match_factor, settings.min_correlation),
-        )
-        for scan in tops[0]
-    ]
-    return max(scored, key=lambda peak: (sum(peak[1]), -abs(rt[peak[0]] - expected)), default=None)
+    limits = settings.match_factor, settings.min_correlation
+    peaks = tops[0][stands_out(traces[0], tops[0])].tolist()
+    return [(scan, stage_points(rt, traces, tops, scan, ratio, *limits)) for scan in peaks]
 
 
 def stage_points(
@@ -152,13 +189,6 @@ def correlations(traces: Floats, model: int) -> Floats:
     centred = traces - traces.mean(axis=1, keepdims=True)
     norms = np.linalg.norm(centred, axis=1)
     return centred @ centred[model] / np.maximum(norms * norms[model], 1e-300)
-
-
-def _displaced(apex: Integers, total: Integers, distance: Floats) -> list[int]:
-    """One compound a time point: the higher score keeps it, and then the one that expected it nearer."""
-    rows = np.flatnonzero(apex >= 0)
-    rows = rows[np.lexsort((distance[rows], -total[rows], apex[rows]))]
-    return rows[1:][np.diff(apex[rows]) == 0].tolist()
 
 
 def _measure(hits: Hits, row: int, rt: Floats, trace: Floats, scan: int) -> None:

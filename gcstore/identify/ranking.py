@@ -12,6 +12,9 @@ RETENTION_WEIGHT = 0.3
 LEAST_KEPT_SCORE = 0.4
 
 _CONVINCING = 0.85
+_TELLING_IONS = 4
+_LEAST_COVERAGE = 0.1
+_NEIGHBOURS = 20
 _LEAST_ANCHORS = 8
 _LEAST_WITNESSES = 5
 
@@ -28,32 +31,31 @@ class Axis:
         return Axis(self.tolerance * unit, self.tightest * unit, self.farthest * unit)
 
 
-INDEX = Axis(tolerance=15.0, tightest=4.0, farthest=100.0)
-TIME = Axis(tolerance=6.0, tightest=2.0, farthest=20.0)
+INDEX = Axis(tolerance=15.0, tightest=5.0, farthest=100.0)
+TIME = Axis(tolerance=6.0, tightest=4.0, farthest=20.0)
 
 
 @dataclass(frozen=True)
 class Agreement:
-    """How a study's retention differs from a library's: a shift that follows a line, and a tolerance."""
+    """How a study's retention differs from a library's: a shift at some knots, and a tolerance."""
 
     tolerance: float
-    intercept: float = 0.0
-    slope: float = 0.0
-    span: tuple[float, float] = (0.0, 0.0)
-    anchors: int = 0
+    knots: tuple[float, ...] = (0.0,)
+    shifts: tuple[float, ...] = (0.0,)
 
     def shift(self, position: Floats) -> Floats:
-        return self.intercept + self.slope * np.clip(position, *self.span)
+        return np.interp(position, self.knots, self.shifts)
 
     def score(self, position: Floats, delta: Floats, doubt: Floats) -> Floats:
         """`doubt` is added to the tolerance, as for an extrapolated index."""
         return np.exp(-0.5 * ((delta - self.shift(position)) / (self.tolerance + doubt)) ** 2)
 
 
-def anchors_of(matches: Matches, delta: Floats) -> Integers:
+def anchors_of(matches: Matches, delta: Floats, *, selected_ions: bool = False) -> Integers:
     """Return convincing matches, one for each query and entry. Of isomers, the nearest in retention."""
     score = matches.score()
-    rows = np.flatnonzero((score >= _CONVINCING) & (matches.matched_ions >= 4) & np.isfinite(delta))
+    telling = matches.matched_ions >= (2 if selected_ions else _TELLING_IONS)
+    rows = np.flatnonzero((score >= _CONVINCING) & telling & np.isfinite(delta))
     near_best = np.ones(len(rows), np.bool_)
     for owner in (matches.query[rows], matches.entry[rows]):
         best = np.zeros(owner.max(initial=0) + 1)
@@ -72,22 +74,38 @@ def disagrees(delta: Floats, axis: Axis, least: int = _LEAST_WITNESSES) -> bool:
 
 
 def estimate_agreement(position: Floats, delta: Floats, axis: Axis) -> Agreement:
-    """Fit the anchors' differences by Theil and Sen's line, and allow three times their scatter."""
-    near = np.abs(delta) <= axis.farthest
+    """Judge each anchor by a robust line through its neighbours, and allow three times the scatter."""
+    near = np.flatnonzero(np.abs(delta) <= axis.farthest)
+    near = near[np.argsort(position[near], kind="stable")]
     position, delta = position[near], delta[near]
     if len(delta) < _LEAST_ANCHORS:
         return Agreement(axis.tolerance)
-    run, rise = position[:, None] - position, delta[:, None] - delta
-    slope = float(np.median(rise[run > 0] / run[run > 0])) if (run > 0).any() else 0.0
-    intercept = float(np.median(delta - slope * position))
-    scatter = 1.4826 * np.median(np.abs(delta - intercept - slope * position))
+    shifts = np.empty(len(delta))
+    for row, here in enumerate(position):
+        others = np.argsort(np.abs(position - here), kind="stable")[1 : 1 + _NEIGHBOURS]
+        shifts[row] = _line_at_zero(position[others] - here, delta[others])
+    scatter = 1.4826 * np.median(np.abs(delta - shifts))
     tolerance = float(np.clip(3 * scatter, axis.tightest, 2 * axis.tolerance))
-    return Agreement(tolerance, intercept, slope, (position.min(), position.max()), len(delta))
+    return Agreement(tolerance, tuple(position), tuple(shifts))
 
 
-def joined_score(spectral: Floats, retention: Floats) -> Floats:
-    """Where retention is NaN the spectrum stands alone."""
-    return np.where(np.isnan(retention), spectral, spectral + RETENTION_WEIGHT * (retention - spectral))
+def _line_at_zero(x: Floats, y: Floats) -> float:
+    """Theil and Sen's line, kept within the values that it was fitted to."""
+    run, rise = x[:, None] - x, y[:, None] - y
+    slope = np.median(rise[run > 0] / run[run > 0]) if (run > 0).any() else 0.0
+    return float(np.clip(np.median(y - slope * x), y.min(), y.max()))
+
+
+def joined_score(matches: Matches, retention: Floats) -> Floats:
+    """Where retention is NaN the spectrum stands alone.
+
+    It then loses a tenth for each ion short of four, and whatever of the entry selected ions miss.
+    """
+    spectral = matches.score() * np.minimum(matches.coverage / _LEAST_COVERAGE, 1)
+    alone = (
+        spectral * np.sqrt(matches.coverage) * (1 - 0.1 * np.maximum(_TELLING_IONS - matches.matched_ions, 0))
+    )
+    return np.where(np.isnan(retention), alone, spectral + RETENTION_WEIGHT * (retention - spectral))
 
 
 def ranked(

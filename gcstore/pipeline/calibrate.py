@@ -51,6 +51,10 @@ class Indices:
     extrapolated: Flags
     beyond: Floats  # how far outside the markers, in index units
 
+    @classmethod
+    def none(cls, count: int) -> "Indices":
+        return cls(None, np.full(count, np.nan), np.zeros(count, np.bool_), np.zeros(count))
+
 
 def set_markers(job: Job, source: str | Path | None, batch: str | None, scale: str | None) -> None:
     """Give a batch, or every batch without its own, the markers of a sample or a file; None forgets them."""
@@ -106,11 +110,11 @@ def _markers_of(
     span = _time_span([s for s in samples if batch in (None, s.batch)])
     rt = table.time * (table.unit or fitting_unit(table.time, span))
     if coverage(rt, span) < LEAST_COVERAGE:
-        how = "" if table.unit else ", whether those are minutes or seconds"
+        first, last = table.time[[0, -1]] * (table.unit or 1)
         raise InputError(
             path,
-            f"its markers, from {table.time[0] * (table.unit or 1):g} to {table.time[-1] * (table.unit or 1):g}"
-            f"{' s' if table.unit else ''}, do not cover the runs, which span {span[0]:.0f} to {span[1]:.0f} s{how}",
+            f"its markers, from {first:g} to {last:g} {'s' if table.unit else 'minutes or seconds'}, "
+            f"do not cover the runs, which span {span[0]:.0f} to {span[1]:.0f} s",
         )
     scale = scale or scale_of(table.ri.max(), table.scale) or "alkane"
     return MarkerSet(str(path), None, batch, False, scale, rt, table.ri)
@@ -214,7 +218,7 @@ def feature_indices(
     ]
     groups = [(curve, members) for curve, members in groups if members]
     if calibration is None or not groups or not len(ids):
-        return Indices(None, np.full(len(ids), np.nan), np.zeros(len(ids), np.bool_), np.zeros(len(ids)))
+        return Indices.none(len(ids))
     row_of = {feature_id: row for row, feature_id in enumerate(ids.tolist())}
     ri, outside, beyond, weight = np.zeros((4, len(groups), len(ids)))
     with job.store.read() as connection:

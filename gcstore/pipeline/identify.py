@@ -52,20 +52,20 @@ def identify(job: Job, libraries: Sequence[str | Path] = ()) -> None:
     with job.store.read() as connection:
         used = stored_libraries.in_use(connection, job.analysis)
         features = alignments.load_features(connection, job.analysis)[1]
-    mz_range = search.recorded_range(samples, features) if used else (0.0, 0.0)
+    recorded = search.recorded_masses(samples if used else (), features)
 
     compounds = []
     if by_pscore := bool(used) and method == "pscore":
-        lists = [pscore.target_list(job, library, calibration, plan.accurate, mz_range) for library in used]
+        lists = [pscore.target_list(job, library, calibration, plan.accurate, recorded) for library in used]
         pscore.score_runs(job, samples, lists, calibration)
-        compounds = targets.compounds_found(job, samples, lists)
+        compounds = targets.compounds_found(job, samples, lists, recorded)
     tables: list[tuple[dict[str, Any], dict[str, str]]] = [(targets.install_targets(job, compounds), {})]
 
     with job.store.read() as connection:
         ids, features = alignments.load_features(connection, job.analysis)
     indices = calibrate.feature_indices(job, calibration, samples, ids, features)
     for library in used if len(ids) and not by_pscore else ():
-        found = search.find_candidates(job.store, job.settings, library, ids, features, indices, mz_range)
+        found = search.find_candidates(job.store, job.settings, library, ids, features, indices, recorded)
         tables.append((found, {"library": library.library}))
 
     known = np.isfinite(indices.ri)

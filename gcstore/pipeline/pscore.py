@@ -10,6 +10,7 @@ import numpy as np
 from gcstore.errors import GcstoreError
 from gcstore.identify.indices import Curve
 from gcstore.identify.pscore import DEFAULT_WINDOW, IONS, Hits, Targets, four_ions, score_run
+from gcstore.identify.recorded import Recorded
 from gcstore.model import Drift, Floats, Integers
 from gcstore.pipeline.calibrate import Calibration
 from gcstore.pipeline.job import Job, commit_batches
@@ -40,7 +41,7 @@ Task = tuple[StoredSample, Curve | None]
 
 
 def target_list(
-    job: Job, library: Library, calibration: Calibration | None, accurate: bool, mz_range: tuple[float, float]
+    job: Job, library: Library, calibration: Calibration | None, accurate: bool, recorded: Recorded
 ) -> TargetList:
     """From a full spectrum, take the strongest ions among those that the runs recorded."""
     retention, accurate = job.settings.identify.retention, accurate and library.accurate
@@ -53,7 +54,7 @@ def target_list(
     for part in libraries.parts(job.store, library):
         position = part.ri if by_index else part.rt
         full = part.spectra if accurate else whole_spectra(part.spectra)[0]
-        full = full.keep_ions((full.mz > mz_range[0] - 0.5) & (full.mz < mz_range[1] + 0.5))
+        full = full.keep_ions(recorded.holds(full.mz))
         for row in np.flatnonzero(np.isfinite(position) & bool(by_index or by_time)):
             listed = part.target_mz[row].as_py()
             if listed or len(full[row][0]):
@@ -75,6 +76,11 @@ def target_list(
     entry, position, mz, ratio = (np.array([row[i] for row in rows]) for i in range(4))
     targets = Targets(mz.reshape(-1, IONS), ratio.reshape(-1, IONS), accurate)
     none = np.full(len(rows), np.nan)
+    if short := np.count_nonzero(~recorded.holds(targets.mz).all(axis=1)):
+        log.warning(
+            "The runs did not record every ion of %d entries of %s, which are judged on the rest.",
+            *(short, library.library),
+        )
     return TargetList(
         library, entry.astype(np.int64), targets, *((none, position) if by_index else (position, none))
     )

@@ -12,6 +12,7 @@ from gcstore.errors import GcstoreError
 from gcstore.identify import ranking
 from gcstore.identify.indices import index_unit
 from gcstore.identify.match import SHORTLIST, LibraryPart, Matches, Queries, search
+from gcstore.identify.recorded import Recorded, recorded_by
 from gcstore.model import FeatureSet, Floats, Integers, Spectra
 from gcstore.pipeline.calibrate import Indices
 from gcstore.pipeline.libraries import report_problems
@@ -20,6 +21,7 @@ from gcstore.readers.libraries.entry import make_entry
 from gcstore.readers.pairs import parse_pairs
 from gcstore.readers.refusal import blaming
 from gcstore.settings import Settings
+from gcstore.signal.mass import nominal
 from gcstore.store import alignments, analyses, libraries
 from gcstore.store.libraries import Library
 from gcstore.store.project import Store
@@ -31,17 +33,17 @@ _RANGE_WITNESSES = 8
 _EXTRAPOLATION_DOUBT = 0.2  # of the distance beyond the markers
 
 
-def recorded_range(samples: Sequence[StoredSample], features: FeatureSet) -> tuple[float, float]:
-    """Return the masses that the runs scanned, judging by the features and a run of each batch."""
-    masses = [features.spectra.mz]
-    witnesses = {sample.batch: sample for sample in samples if sample.has_raw}
-    for sample in list(witnesses.values())[:_RANGE_WITNESSES]:
-        run = sample.load_run()
-        if len(mz := run.scans.mz[run.scans.intensity > 0]):
-            masses.append(np.array([mz.min(), max(mz.max(), float(run.metadata.get("mz_max", 0)))]))
-    joined = np.concatenate(masses)
-    # A list's highest ion says nothing of where the scan ended.
-    return float(joined.min()), float(joined.max()) if witnesses else 10_000.0
+def recorded_masses(samples: Sequence[StoredSample], features: FeatureSet) -> Recorded:
+    """Judge by a run of each batch; without raw runs, the scan is only known to have begun by some mass."""
+    witnesses = {sample.batch: sample for sample in samples if sample.has_raw and sample.peak_count}
+    parts = list(
+        filter(None, (recorded_by(s.load_run()) for s in list(witnesses.values())[:_RANGE_WITNESSES]))
+    )
+    mz = nominal(features.spectra.mz)
+    if not parts or not all(sample.has_raw for sample in samples):
+        return Recorded(float(mz.min()) if len(mz) else 0.0, np.inf)
+    seen = [Recorded(float(mz.min()), float(mz.max()), ())] if len(mz) else []
+    return Recorded.union(parts + seen)
 
 
 def comparable_indices(library: Library, scale: str | None) -> bool:
@@ -72,7 +74,7 @@ def find_candidates(
     ids: Integers,
     features: FeatureSet,
     indices: Indices,
-    mz_range: tuple[float, float],
+    recorded: Recorded,
 ) -> dict[str, Any]:
     """Return the columns of `store.identifications` for one library."""
     chosen = settings.identify
@@ -89,7 +91,9 @@ def find_candidates(
         )
     axis = ranking.INDEX.scaled(index_unit(indices.scale or "")) if by_index else ranking.TIME
     position = indices.ri if by_index else features.rt if by_time else np.full(len(ids), np.nan)
-    queries = Queries(features.spectra, mz_range, features.accurate, position / axis.farthest)
+    queries = Queries(
+        features.spectra, recorded, features.accurate, position / axis.farthest, features.ion_purity
+    )
     matches = search(queries, _parts(store, library, bool(by_index), axis.farthest), settings.mass.ppm)
 
     with store.read() as connection:
@@ -97,10 +101,11 @@ def find_candidates(
     position = position[matches.query]
     delta = position - (ri if by_index else rt)
     retention = np.full(len(delta), np.nan)
-    if agreement := _agreement(settings, library, matches, position, delta, axis, bool(by_index)):
+    anchors = ranking.anchors_of(matches, delta, selected_ions=recorded.selected is not None)
+    if agreement := _agreement(settings, library, anchors, position, delta, axis, bool(by_index)):
         doubt = _EXTRAPOLATION_DOUBT * indices.beyond[matches.query] * bool(by_index)
         retention = agreement.score(position, delta, doubt)
-    score = ranking.joined_score(matches.score(), retention)
+    score = ranking.joined_score(matches, retention)
     rows, rank, margin = ranking.ranked(matches.query, score, names, chosen.candidates)
     return {
         "feature_id": ids[matches.query[rows]],
@@ -123,7 +128,7 @@ def _parts(store: Store, library: Library, by_index: bool, mismatch: float) -> I
 def _agreement(
     settings: Settings,
     library: Library,
-    matches: Matches,
+    anchors: Integers,
     position: Floats,
     delta: Floats,
     axis: ranking.Axis,
@@ -132,7 +137,7 @@ def _agreement(
     """Times belong to one method, so unasked they count only where convincing matches bear them out."""
     if np.isnan(delta).all():
         return None
-    chosen, anchors = settings.identify, ranking.anchors_of(matches, delta)
+    chosen = settings.identify
     stated = chosen.ri_tolerance if by_index else chosen.rt_tolerance
     what = "indices" if by_index else "times"
     if chosen.retention == "auto" and stated is None:
@@ -188,7 +193,13 @@ def resembling(store: Store, spectra: Spectra, top: int) -> tuple[Integers, Matc
         ppm = analyses.load_settings(connection, store.analysis).mass.ppm
     if not len(ids):
         raise GcstoreError(f"{store.folder} has no features yet. Use `gcstore run` first.")
-    queries = Queries(features.spectra, recorded_range(samples, features), features.accurate, ids * np.nan)
+    queries = Queries(
+        features.spectra,
+        recorded_masses(samples, features),
+        features.accurate,
+        ids * np.nan,
+        features.ion_purity,
+    )
     accurate = bool(np.mean(np.abs(spectra.mz * 100 - np.round(spectra.mz * 100)) > 0.01) > 0.5)
     whole = LibraryPart(ids[:0], spectra, np.empty(0), (spectra.mz.min(), spectra.mz.max()), accurate, False)
     found = []

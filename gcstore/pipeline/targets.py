@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from gcstore.identify.pscore import TOGETHER, spectrum_at
-from gcstore.model import FeatureSet, Floats, Integers, Spectra
+from gcstore.identify.recorded import Recorded
+from gcstore.model import FeatureSet, Flags, Floats, Integers, Spectra
 from gcstore.pipeline.job import Job, counted
 from gcstore.pipeline.pscore import TargetList
 from gcstore.pipeline.quantify import quantify
@@ -36,12 +37,15 @@ class Compound:
     score: float
     mz: Floats
     ratio: Floats
+    recorded: Flags
     accurate: bool
     rt: float  # aligned
     tallest: tuple[StoredSample, float]  # a run, and the apex in it
 
 
-def compounds_found(job: Job, samples: Sequence[StoredSample], lists: Sequence[TargetList]) -> list[Compound]:
+def compounds_found(
+    job: Job, samples: Sequence[StoredSample], lists: Sequence[TargetList], recorded: Recorded
+) -> list[Compound]:
     by_id, by_library = {s.sample_id: s for s in samples}, {t.library.library: t for t in lists}
     with job.store.read() as connection:
         hits = stored.load_hits(connection)
@@ -54,7 +58,12 @@ def compounds_found(job: Job, samples: Sequence[StoredSample], lists: Sequence[T
         if not apexes or any(c.library != hit["library"] and c.name == hit["name"] for c in compounds):
             continue
         aligned = np.median([placed[i].drift.to_aligned(np.array([rt])) for i, rt in apexes])
-        ions = listed.targets.mz[row], listed.targets.ratio[row], listed.targets.accurate
+        ions = (
+            listed.targets.mz[row],
+            listed.targets.ratio[row],
+            recorded.holds(listed.targets.mz[row]),
+            listed.targets.accurate,
+        )
         tallest = by_id[apexes[0][0]], apexes[0][1]
         compounds.append(
             Compound(hit["library"], hit["entry"], hit["name"], hit["score"], *ions, float(aligned), tallest)
@@ -137,7 +146,8 @@ def _own_feature(compound: Compound, features: FeatureSet, ppm: float) -> int | 
     for row in np.flatnonzero(np.abs(features.rt - compound.rt) <= reach):
         mz, intensity = features.spectra[row]
         seen = _intensities(mz, intensity, compound, features.accurate, ppm)
-        likeness = seen @ compound.ratio / max(np.linalg.norm(seen) * np.linalg.norm(compound.ratio), 1e-300)
+        ratio = compound.ratio * compound.recorded
+        likeness = seen @ ratio / max(np.linalg.norm(seen) * np.linalg.norm(ratio), 1e-300)
         worth = likeness * np.sqrt(seen.max()) * (2 - abs(features.rt[row] - compound.rt) / reach[row])
         if seen[0] > 0 and likeness >= _LEAST_LIKENESS and worth > best_worth:
             best, best_worth = int(row), worth
@@ -154,7 +164,9 @@ def _intensities(mz: Floats, intensity: Floats, compound: Compound, accurate: bo
 def _new_feature(compound: Compound, accurate: bool, ppm: float) -> FeatureSet:
     sample, apex = compound.tallest
     spectrum: Spectra
-    spectrum, half_width = spectrum_at(sample.load_run(), apex, compound.mz, compound.accurate, ppm)
+    spectrum, half_width = spectrum_at(
+        sample.load_run(), apex, compound.mz[compound.recorded], compound.accurate, ppm
+    )
     shape = {"left_width": half_width, "right_width": half_width, "tail": 0.0, "drag": 0.0}
     known = {name: np.array([value]) for name, value in shape.items()}
     return FeatureSet.build(

@@ -14,8 +14,11 @@ class IdentifySettings(Section, frozen=True):
         Meta(description="Whether retention indices or times are compared with the library's."),
     ] = "auto"
     min_score: Annotated[
-        float, Meta(ge=0, le=1, description="Least score at which spectral search gives a name.")
-    ] = 0.8
+        Annotated[float, Meta(ge=0, le=1)] | None,
+        Meta(
+            description="Least score for a name; by default 0.8 with retention, and 0.88 on a spectrum alone."
+        ),
+    ] = None
     candidates: Annotated[
         int, Meta(ge=1, le=50, description="How many candidates a feature keeps from each library.")
     ] = 5

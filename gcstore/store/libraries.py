@@ -52,7 +52,8 @@ def held(connection: Connection) -> list[Library]:
 
 def in_use(connection: Connection, analysis: str) -> list[Library]:
     query = """SELECT l.* EXCLUDE (added), ri_scale
-        FROM store.libraries AS l JOIN store.library_uses USING (library) WHERE analysis = ? ORDER BY priority"""
+        FROM store.libraries AS l JOIN store.library_uses USING (library)
+        WHERE analysis = ? ORDER BY priority"""
     return [Library(**row) for row in records(connection, query, analysis)]
 
 

@@ -62,12 +62,18 @@ def load_candidates(connection: Connection, analysis: str) -> list[dict[str, Any
         connection,
         """SELECT feature_id, i.name, score, library, entry, method, priority,
             CASE WHEN method = 'pscore' THEN coalesce(e.rt, e.ri)
-                WHEN ri_delta IS NOT NULL THEN e.ri WHEN rt_delta IS NOT NULL THEN e.rt END AS position
+                WHEN ri_delta IS NOT NULL THEN e.ri WHEN rt_delta IS NOT NULL THEN e.rt END AS position,
+            coalesce(size, 1) AS size
         FROM store.identifications AS i
         SEMI JOIN store.features USING (analysis, feature_id)
+        LEFT JOIN (
+            SELECT feature_id, area * list_sum(intensity) / intensity[list_position(mz, quant_mz)] AS size
+            FROM (SELECT feature_id, sum(area) AS area FROM abundances GROUP BY ALL)
+            JOIN (FROM store.features WHERE analysis = $1) USING (feature_id)
+        ) USING (feature_id)
         JOIN store.library_uses USING (analysis, library)
         JOIN store.library_spectra AS e USING (library, entry)
-        WHERE analysis = ?""",
+        WHERE analysis = $1""",
         analysis,
     )
 
@@ -125,6 +131,7 @@ def move_verdicts(connection: Connection, analysis: str, heirs: Mapping[int, int
         connection.execute(query, [new, analysis, old])
     connection.execute(
         """UPDATE store.verdicts AS v SET rt = f.rt, mz = f.mz, intensity = f.intensity
-        FROM store.features AS f WHERE v.analysis = ? AND f.analysis = v.analysis AND f.feature_id = v.feature_id""",
+        FROM store.features AS f
+        WHERE v.analysis = ? AND f.analysis = v.analysis AND f.feature_id = v.feature_id""",
         [analysis],
     )

@@ -13,17 +13,8 @@ from gcstore.study.querying import Querying
 if TYPE_CHECKING:
     import polars as pl
 
-    from gcstore.pipeline.job import Job
 
 Spectrum = PathLike | Mapping[float, float] | Iterable[tuple[float, float]]
-
-
-def _bring_up_to_date(job: "Job") -> None:
-    from gcstore.pipeline.identify import identify
-    from gcstore.pipeline.process import process
-
-    process(job)
-    identify(job)
 
 
 class Naming(Querying):
@@ -36,13 +27,13 @@ class Naming(Querying):
         ones left unnamed.
         """
         from gcstore.pipeline.libraries import use_libraries
-        from gcstore.pipeline.process import require_all_processed
+        from gcstore.pipeline.process import process_and_name, require_all_processed
 
         with self._job("identifying", **options) as job:
             use_libraries(job, [] if library is None else as_paths([library]))
             if self.sql("FROM libraries").is_empty():
                 raise GcstoreError("The study has no library yet. Give one with --library FILE.")
-            _bring_up_to_date(job)
+            process_and_name(job)
             require_all_processed(job)
 
     def add_library(self, path: PathLike, *, scale: str | None = None) -> None:
@@ -83,13 +74,13 @@ class Naming(Querying):
         among the samples is found without this.
         """
         from gcstore.pipeline.calibrate import set_markers
-        from gcstore.pipeline.process import process
+        from gcstore.pipeline.process import process, process_and_name
 
         with self._job("calibrating", **options) as job:
             process(job, "detect")
             given = source if source is None or isinstance(source, str) else Path(source)
             set_markers(job, given, None if batch is None else str(batch), scale)
-            _bring_up_to_date(job)
+            process_and_name(job)
 
     def name(
         self,
@@ -122,12 +113,16 @@ class Naming(Querying):
         frames = []
         for study in {(s.path, s.analysis): s for s in (self, *opened)}.values():
             ids, matches = resembling(study._store, spectra, top)
-            figures = {"score": matches.score(), **vars(matches), "feature_id": ids[matches.query]}
+            figures = {
+                "score": matches.score() * matches.coverage**0.5,
+                **vars(matches),
+                "feature_id": ids[matches.query],
+            }
             features = Querying(study.path, analysis=study.analysis).sql(
                 "SELECT ? AS study, feature_id::BIGINT AS feature_id, name, rt, ri FROM features",
                 [str(study.path)],
             )
-            frames.append(features.join(pl.DataFrame(figures).drop("query"), on="feature_id"))
+            frames.append(features.join(pl.DataFrame(figures).drop("query", "coverage"), on="feature_id"))
         found = pl.concat(frames).sort("entry", -pl.col("score"), "study", "feature_id")
         found = found.group_by("entry", maintain_order=True).head(top)
         return found.select(pl.Series("query", names).gather(found["entry"]), pl.exclude("entry"))

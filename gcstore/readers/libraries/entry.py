@@ -75,7 +75,7 @@ def make_entry(
         line,
         name,
         mz,
-        intensity * (1000 / intensity.max()),
+        intensity / intensity.max() * 1000,
         ri if ri > 0 else math.nan,
         value * (unit or 1.0) if value > 0 else math.nan,
         unit is None and value > 0,
