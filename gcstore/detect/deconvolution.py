@@ -13,7 +13,7 @@ from gcstore.model import Floats, Integers, Singles
 from gcstore.signal.traces import Traces
 
 _KNOT_SPACING = 6.0  # peak widths; anything much broader than a peak is baseline
-_RESOLUTION = 0.22  # peak widths; closer apexes cannot be told apart
+RESOLUTION = 0.22  # peak widths; closer apexes cannot be told apart
 _WIDE = 1.6
 
 
@@ -75,6 +75,9 @@ class Deconvolution:
     def finish(self) -> None:
         """Let the fit converge, and measure every component that is left."""
         fit.settle(self.sheet, self.parts, self._living(), fit.FLEXIBLE, 6)
+        self.weigh()
+
+    def weigh(self) -> None:
         weigh_evidence(self.sheet, self.parts, self._living(), self.evidence)
 
     def drop(self, parts: Integers) -> None:
@@ -101,7 +104,7 @@ class Deconvolution:
         )
         widths = starting_widths(residual, rows, ions, width / 2)
         taken = np.concatenate((self.parts.shape[self.unknown(), APEX], self._rejected))
-        accepted = spaced_seeds(rows, widths, taken, _RESOLUTION * width)
+        accepted = spaced_seeds(rows, widths, taken, RESOLUTION * width)
         shape = np.column_stack((rows, widths, np.tile([USUAL_TAIL, 0.0], (len(rows), 1))))[accepted]
         spread = np.tile([0.0, 0.2, 0.25, 0.15, 0.05], (len(shape), 1))
         spread[:, APEX] = (shape[:, LEFT] + shape[:, RIGHT]) / 2

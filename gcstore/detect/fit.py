@@ -49,7 +49,7 @@ class Components(NamedTuple):
 
 @kernel
 def settle(sheet: Sheet, parts: Components, order: Integers, freedom: int, sweeps: int) -> None:
-    """Update components in `order`, and now and then the baseline, until nothing moves or `sweeps` are done."""
+    """Update components in `order`, and now and then the baseline, until nothing moves, or `sweeps` times."""
     work = np.empty((3, sheet.residual.shape[1]), np.float32)
     rows = np.empty((3, RING))
     for sweep in range(sweeps):

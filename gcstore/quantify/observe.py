@@ -6,10 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from gcstore.align.placing import place
+from gcstore.detect.deconvolution import RESOLUTION
 from gcstore.detect.evidence import LEAST_ION_SNR, prune
 from gcstore.detect.model_peaks import found_peaks
 from gcstore.detect.outline import masses_under
-from gcstore.detect.shape import DRAG, TAIL
+from gcstore.detect.shape import APEX, DRAG, TAIL
 from gcstore.model import Drift, FeatureSet, Flags, Floats, Integers, PeakList, Placement, Sample, Spectra
 from gcstore.quantify.refit import Refit, ratio_error, refit
 from gcstore.settings import Settings
@@ -62,10 +63,20 @@ def observe(features: FeatureSet, standing: Floats, settings: Settings, sample: 
     sightings, ions = [], []
     for fitted in refit(sample.load_run(), peaks, features, placement, settings):
         parts = np.flatnonzero(fitted.present & fitted.owned)
+        _dissolve_twins(fitted)
         strangers = strangers.extended(found_peaks(fitted.resolved, features.accurate))
         ions.append(_ion_sightings(fitted, parts, features.accurate))
         sightings.append(_peak_sightings(fitted, parts, standing, placement))
     return Observation(sightings, ions, placement.peak >= 0, strangers, placement.drift)
+
+
+def _dissolve_twins(fitted: Refit) -> None:
+    """Drop components found on a feature's very apex: they hold ions that its spectrum still lacks."""
+    resolved, found = fitted.resolved, fitted.resolved.unknown()
+    apex = resolved.parts.shape[:, APEX]
+    apart = np.abs(apex[found, None] - apex[np.flatnonzero(fitted.present)]).min(axis=1, initial=np.inf)
+    resolved.drop(found[apart < RESOLUTION * resolved.traces.width])
+    resolved.weigh()
 
 
 def _peak_sightings(fitted: Refit, parts: Integers, standing: Floats, placement: Placement) -> PeakSightings:

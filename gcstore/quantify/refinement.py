@@ -12,6 +12,7 @@ from gcstore.align.placing import marks_of, place_all
 from gcstore.align.presence import design_groups, supported
 from gcstore.align.programme import band
 from gcstore.align.redundancy import redundant
+from gcstore.detect.deconvolution import RESOLUTION
 from gcstore.model import Alignment, Drift, FeatureSet, Flags, Integers, Mapper, PeakList, Placement, Sample
 from gcstore.quantify.observe import Observation, observe
 from gcstore.quantify.pooling import pooled_features, stacked
@@ -19,7 +20,6 @@ from gcstore.settings import Settings
 
 _MOST_RUNS = 24
 _ROUNDS = 2
-_RESOLUTION = 0.2  # peak widths
 
 
 def refine(alignment: Alignment, samples: Sequence[Sample], settings: Settings, mapper: Mapper) -> Alignment:
@@ -132,5 +132,5 @@ def _newcomers(
     consensus = joined(Tolerance.of(settings, width, 0.0), runs)
     wanted = supported(consensus, design_groups(samples), settings.align.min_presence)
     rt = consensus.marks.rt
-    wanted[band(rt - _RESOLUTION * width, rt + _RESOLUTION * width, features.rt)[0]] = False
+    wanted[band(rt - RESOLUTION * width, rt + RESOLUTION * width, features.rt)[0]] = False
     return consensus.take(np.flatnonzero(wanted))
