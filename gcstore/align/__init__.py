@@ -3,7 +3,13 @@
 from collections.abc import Sequence
 
 from gcstore.align import placing
-from gcstore.align.adjusted import adjusted, placing_settings, prior_drifts, with_prior_drifts
+from gcstore.align.adjusted import (
+    adjusted,
+    placing_settings,
+    prior_drifts,
+    with_prior_drifts,
+    without_stripped,
+)
 from gcstore.align.correlation import align_correlation
 from gcstore.align.landmark import align_landmark
 from gcstore.align.parallel import align_parallel
@@ -26,10 +32,10 @@ _METHODS = {
 def align(samples: Sequence[Sample], settings: Settings, mapper: Mapper) -> Alignment:
     method, limited = _METHODS[settings.align.method], [adjusted(sample, settings) for sample in samples]
     if settings.align.drift == "auto":
-        return method(limited, settings, mapper)
+        return without_stripped(method(limited, settings, mapper))
     drifts = prior_drifts(limited, settings, mapper)
     corrected = [adjusted(sample, settings, drift) for sample, drift in zip(samples, drifts, strict=True)]
-    return with_prior_drifts(method(corrected, settings, mapper), drifts)
+    return with_prior_drifts(without_stripped(method(corrected, settings, mapper)), drifts)
 
 
 def place(peaks: PeakList, features: FeatureSet, settings: Settings) -> Placement:

@@ -68,8 +68,7 @@ def prior_drifts(samples: Sequence[Sample], settings: Settings, mapper: Mapper) 
         logging.getLogger("gcstore").warning(
             "%d of %d samples have no raw run, so their drift comes from peaks.", (~raw).sum(), len(raw)
         )
-    candidates = np.flatnonzero(raw) if by_scans and raw.any() else np.arange(len(samples))
-    reference = samples[candidates[richest_run(sizes[candidates], [samples[run] for run in candidates])]]
+    reference = samples[richest_run(sizes * raw if by_scans and raw.any() else sizes, samples)]
     peaks = reference.load_peaks()
     marks, scans = marks_of(peaks), None
     ppm = settings.mass.ppm if peaks.accurate else None
@@ -92,6 +91,13 @@ def with_prior_drifts(alignment: Alignment, priors: Sequence[Drift]) -> Alignmen
         aligned = placement.drift.to_aligned(prior.to_aligned(observed))
         placements.append(Placement(placement.peak, Drift(observed, aligned)))
     return Alignment(alignment.features, placements)
+
+
+def without_stripped(alignment: Alignment) -> Alignment:
+    """Drop the features that are only a peak which the limits left without ions."""
+    kept = np.flatnonzero(np.diff(alignment.features.spectra.offsets))
+    placements = [Placement(placement.peak[kept], placement.drift) for placement in alignment.placements]
+    return Alignment(alignment.features.take(kept), placements)
 
 
 def _peak_count(sample: Sample) -> int:

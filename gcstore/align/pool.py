@@ -155,9 +155,12 @@ def _features(peaks: PeakList, label: Integers, rt: Floats, corrected: Floats, p
     base_peak = np.zeros(len(peaks))
     np.maximum.at(base_peak, peaks.spectra.owners(), peaks.spectra.intensity)
     spectra = summed_spectra(peaks.spectra, label, 1 / base_peak, ppm)
-    usual = {
-        name: medians(label, getattr(peaks, name), len(rt)) for name in ("rt2", "left_width", "right_width")
-    }
+    usual = {name: _means(label, getattr(peaks, name)) for name in ("rt2", "left_width", "right_width")}
     features = FeatureSet.build(rt, spectra, peaks.accurate, **usual)
     spread = 1.48 * medians(label, np.abs(corrected - rt[label]), len(rt))
     return replace(features, rt_spread=np.where(np.bincount(label) < 3, np.nan, spread))
+
+
+def _means(label: Integers, values: Floats) -> Floats:
+    known = np.bincount(label, np.isfinite(values))
+    return np.bincount(label, np.nan_to_num(values)) / np.where(known > 0, known, np.nan)

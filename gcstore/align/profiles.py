@@ -81,7 +81,7 @@ class Scoring:
             cells, cell = np.unique(
                 np.append(cells, a.column[part][i] * width + b.column[j]), return_inverse=True
             )
-            sums = np.bincount(cell, np.append(sums, score))
+            sums = np.bincount(cell, np.append(sums, score)).astype(np.float64, copy=False)
         rows_a, rows_b = np.divmod(cells, width)
         return rows_a, rows_b, sums / (a.counts[rows_a] * b.counts[rows_b])
 

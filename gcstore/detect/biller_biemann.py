@@ -35,9 +35,13 @@ def find_peaks(binned: BinnedRun, chosen: DetectSettings, accurate: bool) -> Pea
         ion, scan = ion_maxima(traces, chosen.apex_scans)
         found.append((ion + ions.start, scan, traces[ion, scan]))
     ion, scan, height = map(np.concatenate, zip(*found, strict=True))
-    scan = joined_scans(np.bincount(scan, height, len(binned.rt)), chosen.join_scans)[scan]
+    totals = np.bincount(scan, height, len(binned.rt)).astype(np.float64)
+    scan = joined_scans(totals, chosen.join_scans)[scan]
     cells, cell = np.unique(scan * len(binned.mz) + ion, return_inverse=True)
-    (scan, ion), height = np.divmod(cells, max(len(binned.mz), 1)), np.bincount(cell, height)
+    (scan, ion), height = (
+        np.divmod(cells, max(len(binned.mz), 1)),
+        np.bincount(cell, height).astype(np.float64),
+    )
 
     base_peak = np.zeros(len(binned.rt))
     np.maximum.at(base_peak, scan, height)
@@ -132,7 +136,7 @@ def _peak_list(
     half_width = area[base] / height[base] / _GAUSSIAN_AREA / 2
     return PeakList.build(
         binned.rt[apexes],
-        Spectra(offsets, binned.mz[ion], height.astype(np.float64)),
+        Spectra(offsets, binned.mz[ion], height),
         accurate=accurate,
         rt_start=binned.rt[bounds[0, base]],
         rt_end=binned.rt[bounds[1, base]],

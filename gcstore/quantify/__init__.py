@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from gcstore.align.adjusted import adjusted, placing_settings, with_prior_drifts
+from gcstore.align.adjusted import adjusted, placing_settings, with_prior_drifts, without_stripped
 from gcstore.align.placing import place_all
 from gcstore.align.tally import tallied
 from gcstore.model import Alignment, Cells, Drift, FeatureSet, Mapper, Placement, Sample, Status
@@ -56,6 +56,7 @@ def discover(
         placing_settings(settings),
     )
     grown = refinement.discover(features, limited, placements, settings, mapper)
+    grown = without_stripped(Alignment(grown, [])).features
     if len(grown) == len(features):
         return features
     members = list(zip(limited, place_all(limited, grown, settings, mapper), strict=True))

@@ -51,6 +51,7 @@ class Fragments(Querying):
 
 
 def _fitted(table: "pl.DataFrame") -> "pl.DataFrame":
+    import numpy as np
     import polars as pl
 
     from gcstore.quantify.fragments import fragment_abundances
@@ -61,6 +62,8 @@ def _fitted(table: "pl.DataFrame") -> "pl.DataFrame":
         for more in ([], ["sample_id"], ["mz"])
     )
     heights = (
-        fragment_abundances(feature, cell, fragment, table["intensity"].to_numpy()) if len(table) else []
+        fragment_abundances(feature, cell, fragment, table["intensity"].to_numpy())
+        if len(table)
+        else np.empty(0)
     )
     return cells.insert_column(3, pl.Series("abundance", heights, pl.Float64))
