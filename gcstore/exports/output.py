@@ -36,14 +36,14 @@ def one_line(text: object) -> str:
     return re.sub(r"[\s\x00-\x1f]+", " ", str(text)).strip()
 
 
-def distinct(names: list[str], taken: tuple[str, ...] = (), suffix: str = "_{}") -> list[str]:
-    """Number the names that repeat an earlier or a taken one, leaving all others as they are."""
-    reserved, used, result = {*taken, *names}, set(taken), []
+def distinct(names: list[str]) -> list[str]:
+    """Number the names that repeat an earlier one, leaving all others as they are."""
+    reserved, used, result = set(names), set(), []
     for name in names:
         candidate, number = name, 1
         while candidate in used or (candidate != name and candidate in reserved):
             number += 1
-            candidate = name + suffix.format(number)
+            candidate = f"{name}_{number}"
         used.add(candidate)
         result.append(candidate)
     return result

@@ -144,7 +144,7 @@ def _tiles(results: Results) -> str:
     ]
     if samples["role"].eq("blank").any():
         tiles.append(
-            (f"{features['in_blanks'].sum():,}", "features in blanks", "over ⅓ of the samples' area")
+            (f"{features['in_blanks'].sum():,}", "flagged as in blanks", "at over ⅓ of the samples' area")
         )
     if (rsd := features["qc_rsd"].drop_nulls().to_numpy()).size:
         tiles.append(

@@ -35,8 +35,8 @@ def _spectrum(mz: list[float] | None, intensity: list[float]) -> list[list[float
     if not mz:
         return None
     heights = (1000 * np.array(intensity) / max(intensity)).round().astype(int)
-    kept = [ion for ion in np.sort(np.argsort(-heights, kind="stable")[:_IONS]) if heights[ion] > 0]
-    masses = (round(mz[ion], 4) for ion in kept)
+    kept = np.sort(np.argsort(-heights, kind="stable")[: min(_IONS, np.count_nonzero(heights))])
+    masses = np.array(mz)[kept].round(4).tolist()
     return [[int(mass) if mass.is_integer() else mass for mass in masses], heights[kept].tolist()]
 
 
@@ -123,6 +123,6 @@ def _evenly(rt: Floats, signal: Floats) -> tuple[Floats, Floats]:
     """Return at most `_POINTS` evenly spaced points. Of pooled scans the highest stands, for the apex."""
     y = np.interp(np.linspace(rt[0], rt[-1], len(rt)), rt, signal)
     pooled = -(-len(y) // _POINTS)
-    y = np.pad(y.clip(0), (0, -len(y) % pooled), "edge").reshape(-1, pooled).max(axis=1)
+    y = np.maximum.reduceat(np.maximum(y, 0), np.arange(0, len(y), pooled))
     step = (rt[-1] - rt[0]) / (len(rt) - 1)
     return rt[0] + step * (np.arange(len(y)) * pooled + (pooled - 1) / 2), y

@@ -39,12 +39,13 @@ const columns = [
   ["blank_ratio", "Blank", (ratio) => (ratio > 10 ? ">1000%" : percent(ratio)), "Mean area in blanks, against its richest group"],
   ["qc_rsd", "QC RSD", (rsd) => `${rsd.toFixed(1)}%`, "Of the measured areas in pooled QCs"],
   ["fold_change", "Fold", compact, "Ratio of geometric means"],
-  ["q", "q", (q) => (q < 0.001 ? q.toExponential(0) : q.toFixed(3)), "p-value adjusted for false discoveries"],
+  ["q", "q", (q) => (q < 1e-99 ? "<1e-99" : q < 0.001 ? q.toExponential(0) : q.toFixed(3)), "p-value adjusted for false discoveries"],
   ["flags", "Flags", null, "Reasons for caution"],
 ].filter(([key]) => features.some((feature) => feature[key] !== null));
 
 const table = byId("feature-table"), collator = new Intl.Collator("en", { numeric: true });
-const state = { key: "rt", direction: 1, listed: [], feature: null, candidate: 0 };
+const ROW_HEIGHT = 28, ROW_STEP = 40, ROWS_AT_ONCE = 200;
+const state = { key: "rt", direction: 1, listed: [], first: 0, feature: null, candidate: 0 };
 
 function buildTable() {
   for (const [key, heading, format, meaning] of columns) {
@@ -54,17 +55,38 @@ function buildTable() {
       state.direction = state.key === key ? -state.direction : 1;
       state.key = key;
       list();
-      byId("scroller").scrollTop = 0;
     };
   }
-  for (const feature of features) {
-    feature.row = document.createElement("tr");
-    feature.row.onclick = () => choose(feature);
-    for (const [key, , format] of columns) {
-      const text = feature[key] === null ? "" : (format || String)(feature[key]);
-      add(feature.row, "td", format ? { class: "number" } : { class: key, title: text }, text);
-    }
+}
+
+function rowOf(feature) {
+  if (feature.row) return feature.row;
+  feature.row = document.createElement("tr");
+  feature.row.onclick = () => choose(feature);
+  for (const [key, , format] of columns) {
+    const text = feature[key] === null ? "" : (format || String)(feature[key]);
+    add(feature.row, "td", format ? { class: "number" } : { class: key, title: text }, text);
   }
+  return feature.row;
+}
+
+// Laying out thousands of rows takes seconds, so only those near the view are in the page.
+function showRows(always) {
+  const top = Math.floor(byId("scroller").scrollTop / ROW_HEIGHT / ROW_STEP) * ROW_STEP;
+  const first = Math.max(0, Math.min(top - ROW_STEP, state.listed.length - ROWS_AT_ONCE));
+  if (first === state.first && !always) return;
+  state.first = first;
+  const shown = state.listed.slice(first, first + ROWS_AT_ONCE);
+  table.style.marginTop = `${first * ROW_HEIGHT}px`;
+  table.style.marginBottom = `${(state.listed.length - first - shown.length) * ROW_HEIGHT}px`;
+  table.tBodies[0].replaceChildren(...shown.map(rowOf));
+}
+
+function reveal(feature, margin) {
+  const scroller = byId("scroller"), top = state.listed.indexOf(feature) * ROW_HEIGHT;
+  const lowest = top + (2 + margin) * ROW_HEIGHT - scroller.clientHeight;
+  scroller.scrollTop = Math.min(Math.max(scroller.scrollTop, lowest), top - margin * ROW_HEIGHT);
+  showRows(false);
 }
 
 // A number is a time in minutes, as exact as it was typed, or a quant ion; #12 is an id.
@@ -87,9 +109,8 @@ function compare(a, b) {
 function list() {
   const words = byId("search").value.toLowerCase().split(/\s+/).filter(Boolean), hiding = byId("hide-blanks").checked;
   state.listed = features.filter((f) => !(hiding && f.in_blanks) && words.every((word) => matches(f, word))).sort(compare);
-  const rows = document.createDocumentFragment();
-  for (const feature of state.listed) rows.append(feature.row);
-  table.tBodies[0].replaceChildren(rows);
+  byId("scroller").scrollTop = 0;
+  showRows(true);
   for (const cell of table.tHead.rows[0].cells) {
     cell.setAttribute("aria-sort", cell.dataset.key !== state.key ? "none" : state.direction > 0 ? "ascending" : "descending");
   }
@@ -107,7 +128,7 @@ function cellsOf(feature) {
 
 function choose(feature) {
   state.feature?.row.classList.remove("selected");
-  feature.row.classList.add("selected");
+  rowOf(feature).classList.add("selected");
   Object.assign(state, { feature, candidate: 0 });
   const time = `${(feature.rt / 60).toFixed(3)} min (${feature.rt.toFixed(1)} s)`;
   byId("chosen").textContent = `#${feature.feature_id} ${feature.name || "Unknown"} · ${time}`;
@@ -156,7 +177,7 @@ function step(event) {
   if (!next) return;
   event.preventDefault();
   choose(next);
-  next.row.scrollIntoView({ block: "nearest" });
+  reveal(next, 0);
 }
 
 function start() {
@@ -171,11 +192,12 @@ function start() {
   byId("hide-blanks").parentNode.hidden = !features.some((feature) => feature.in_blanks);
   byId("search").oninput = byId("hide-blanks").onchange = list;
   byId("own-scale").onchange = byId("log-scale").onchange = showCells;
+  byId("scroller").onscroll = () => showRows(false);
   byId("search").onkeydown = byId("scroller").onkeydown = step;
   list();
   const worth = (feature) => (feature.in_blanks ? 0 : feature.area * feature.found);
   choose(features.reduce((best, feature) => (worth(feature) > worth(best) ? feature : best)));
-  byId("scroller").scrollTop = state.feature.row.offsetTop - 130;
+  reveal(state.feature, 4);
 }
 
 start();

@@ -1,0 +1,1 @@
+from tests.experiment import experiment  # noqa: F401
