@@ -1,14 +1,13 @@
 """MetHR's alignment: peaks that all runs share correct the times, and then the others are matched."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Self
 
 import numpy as np
 
-from gcstore.align.drift import smooth_drift
-from gcstore.align.landmark_drift import piecewise_drift, robust_line
+from gcstore.align.landmark_drift import FEW_LANDMARKS, on_the_trend, piecewise_drift, robust_line
 from gcstore.align.placing import marks_of
 from gcstore.align.pool import Pool, richest_run, tabulate, with_new_columns
 from gcstore.align.programme import band, ordered_matches, pair_off
@@ -21,7 +20,6 @@ _INTENSITY_POWER, _MASS_POWER = 0.53, 1.3
 _DECAY = 0.6
 _WEIGHTS = np.array([0.05, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95])
 _LEAST_LANDMARK_SHARE = 0.25  # of the reference's peaks
-_FEW_LANDMARKS = 10
 _SAME_APEX = 1 / 3  # peak widths
 
 
@@ -53,7 +51,7 @@ class Pairs:
     apart: Floats  # the difference of z-scores, in the reference's seconds
     cosine: Floats
 
-    def where(self, kept: Flags) -> Self:
+    def where(self, kept: Flags | Integers) -> Self:
         return type(self)(self.own[kept], self.reference[kept], self.apart[kept], self.cosine[kept])
 
 
@@ -66,9 +64,10 @@ def align_landmark(samples: Sequence[Sample], settings: Settings, mapper: Mapper
     reference = voters[most_typical([z_scores(rt[runs[run]]) for run in voters])]
     founders = runs[reference]
 
-    pairs = list(mapper(partial(_paired, rt, spectra, founders, least, ppm), runs, "Seeking landmarks"))
-    shared = _widely_paired(founders, [pairs[run] for run in voters])
     width = marks_of(pool.peaks.take(founders)).width
+    pair = partial(_paired, rt, spectra, founders, least, ppm, width)
+    pairs = list(mapper(pair, runs, "Seeking landmarks"))
+    shared = _widely_paired(founders, [pairs[run] for run in voters])
     fits = [_landmarks(found, shared, rt, width) for found in pairs]
     drifts = [
         piecewise_drift(rt[marks.own], rt[marks.reference], (rt[peaks].min(), rt[peaks].max()))
@@ -124,56 +123,67 @@ def _full_runs(sizes: Integers, samples: Sequence[Sample]) -> Integers:
 
 
 def _paired(
-    rt: Floats, spectra: Spectra, reference: Integers, least: float, ppm: float, peaks: Integers
+    rt: Floats, spectra: Spectra, reference: Integers, least: float, ppm: float, width: float, peaks: Integers
 ) -> Pairs:
-    """Pair each peak with the look-alike nearest in z-score, and keep each reference peak's nearest.
+    """Pair each peak with the look-alike nearest in z-score.
 
-    A run's mean and spread also depend on which compounds it holds, so they are taken again from
-    the peaks that were paired, and the pairing is repeated.
+    A run's mean and spread also depend on which compounds it holds, and among homologues that error
+    pairs every peak with a neighbour. So two more scalings compete with the run's own: the
+    reference's, and that of the best spectral matches. The one whose pairs coincide best wins.
     """
     own, other = np.repeat(peaks, len(reference)), np.tile(reference, len(peaks))
     cosine = pair_cosines(spectra, own, spectra, other, ppm)
-    own, other, cosine = own[cosine > least], other[cosine > least], cosine[cosine > least]
-    if not len(own):
-        return Pairs(own, other, cosine, cosine)
-    times = (z_scores(rt[peaks]) * rt[reference].std() + rt[reference].mean())[own - peaks[0]]
+    alike = Pairs(own, other, np.zeros(len(own)), cosine).where(cosine > least)
+    if not len(alike.own):
+        return alike
+    best = _one_to_one(alike, -alike.cosine)
+    slope, intercept = robust_line(rt[best.own], rt[best.reference])
+    scalings = (
+        (z_scores(rt[peaks]) * rt[reference].std() + rt[reference].mean())[alike.own - peaks[0]],
+        rt[alike.own],
+        slope * rt[alike.own] + intercept,
+    )
+    return max(
+        (_settled(alike, rt, times) for times in scalings),
+        key=lambda pairs: (pairs.cosine / (1 + (2 * pairs.apart / width) ** 2)).sum(),
+    )
+
+
+def _settled(alike: Pairs, rt: Floats, times: Floats) -> Pairs:
+    """Pair by nearness of the scaled `times`, take the scaling again from those pairs, and repeat."""
     for _ in range(3):
-        apart = np.abs(times - rt[other])
-        chosen = np.argsort(apart, kind="stable")
-        for side in (own, other):
-            chosen = chosen[np.sort(np.unique(side[chosen], return_index=True)[1])]
-        chosen.sort()
-        slope, intercept = robust_line(rt[own[chosen]], rt[other[chosen]])
-        times = slope * rt[own] + intercept
-    return Pairs(own[chosen], other[chosen], apart[chosen], cosine[chosen])
+        apart = np.abs(times - rt[alike.reference])
+        pairs = _one_to_one(replace(alike, apart=apart), apart)
+        slope, intercept = robust_line(rt[pairs.own], rt[pairs.reference])
+        times = slope * rt[alike.own] + intercept
+    return pairs
+
+
+def _one_to_one(pairs: Pairs, cost: Floats) -> Pairs:
+    """Keep each peak's cheapest pair and, of those, each reference peak's."""
+    chosen = np.argsort(cost, kind="stable")
+    for side in (pairs.own, pairs.reference):
+        chosen = chosen[np.sort(np.unique(side[chosen], return_index=True)[1])]
+    return pairs.where(np.sort(chosen))
 
 
 def _widely_paired(reference: Integers, pairs: Sequence[Pairs]) -> Integers:
     """Return the peaks paired in every run or, as those dwindle in a large study, in most."""
     peaks, votes = np.unique(np.concatenate([found.reference for found in pairs]), return_counts=True)
-    enough = np.sort(votes)[-max(round(_LEAST_LANDMARK_SHARE * len(reference)), _FEW_LANDMARKS) :]
+    enough = np.sort(votes)[-max(round(_LEAST_LANDMARK_SHARE * len(reference)), FEW_LANDMARKS) :]
     return peaks[votes >= enough.min(initial=len(pairs))]
 
 
 def _landmarks(pairs: Pairs, shared: Integers, rt: Floats, width: float) -> tuple[Pairs, Mixture]:
     """Drop the candidates that score outside the 95% interval, stray in time or break the elution order."""
-    if np.count_nonzero(candidate := np.isin(pairs.reference, shared)) >= _FEW_LANDMARKS:
+    if np.count_nonzero(candidate := np.isin(pairs.reference, shared)) >= FEW_LANDMARKS:
         pairs = pairs.where(candidate)
     if not len(pairs.own):
         return pairs, Mixture(_WEIGHTS[0], 0.0, width)
     mixture = Mixture.fitted(pairs.apart, pairs.cosine)
     score = mixture.score(pairs.apart, pairs.cosine)
     kept = score >= score.mean() - 1.96 * score.std() - 1e-12
-    kept &= _on_the_trend(rt[pairs.own], rt[pairs.reference], width)
+    kept &= on_the_trend(rt[pairs.own], rt[pairs.reference], width)
     pairs, score = pairs.where(kept), score[kept]
     own, other = (np.unique(rt[side], return_inverse=True)[1] for side in (pairs.own, pairs.reference))
     return pairs.where(ordered_matches(own, other, score)), mixture
-
-
-def _on_the_trend(observed: Floats, aligned: Floats, width: float) -> Flags:
-    """The fitted weight all but ignores time, so an isomer can score well and would kink the correction."""
-    if len(observed) < _FEW_LANDMARKS:
-        slope, intercept = robust_line(observed, aligned)
-        return np.abs(slope * observed + intercept - aligned) <= width
-    trend, scatter = smooth_drift(observed, aligned, (observed.min(), observed.max()), width)
-    return np.abs(trend.to_aligned(observed) - aligned) <= max(width / 2, 4 * scatter)

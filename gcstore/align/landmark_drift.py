@@ -2,8 +2,10 @@
 
 import numpy as np
 
-from gcstore.model import Drift, Floats
+from gcstore.align.drift import smooth_drift
+from gcstore.model import Drift, Flags, Floats
 
+FEW_LANDMARKS = 10
 _RESAMPLINGS = 1000
 _DRAWN_SHARE = 0.3
 _END_KNOTS = 8
@@ -19,6 +21,20 @@ def robust_line(x: Floats, y: Floats) -> tuple[float, float]:
         slopes = (y[:, None] - y) / np.where(apart == 0, np.nan, apart)
         slope = float(np.median(np.nanmedian(slopes, axis=1)))
     return slope, float(np.median(y - slope * x))
+
+
+def on_the_trend(observed: Floats, aligned: Floats, width: float) -> Flags:
+    """Flag the pairs that drift together. An isomer can score well, and would kink the correction.
+
+    A few pairs cannot move a run far, and pairs that follow no trend cannot move it at all.
+    """
+    if len(observed) < FEW_LANDMARKS:
+        slope, intercept = robust_line(observed, aligned)
+        near = np.abs(aligned - observed) <= np.maximum(0.1 * observed, 30.0)
+        return near & (np.abs(slope * observed + intercept - aligned) <= width)
+    trend, scatter = smooth_drift(observed, aligned, (observed.min(), observed.max()), width)
+    misfit = np.abs(trend.to_aligned(observed) - aligned)
+    return (misfit <= np.clip(4 * scatter, width / 2, 2 * width)) & (np.median(misfit) < width)
 
 
 def piecewise_drift(observed: Floats, aligned: Floats, span: tuple[float, float]) -> Drift:

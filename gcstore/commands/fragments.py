@@ -24,11 +24,12 @@ if TYPE_CHECKING:
 @click.option("--mz-range", type=(float, float), metavar="LOW HIGH", help="Write only these ions.")
 def intensity_matrix(study: "Study", sample: str, out: Path, format_: str, **bins: Any) -> None:
     """Write one raw run as a table of scans by m/z."""
+    from gcstore.exports.binned import write_binned
     from gcstore.exports.output import output
 
     matrix = study.intensity_matrix(sample, **bins)
     with output(out, study.path) as partial:
-        matrix.export(partial, format_)
+        write_binned(matrix.rt, matrix.mz, matrix.intensity, partial, format_)
 
 
 @click.command("fragment-abundances")

@@ -133,9 +133,10 @@ class IntensityMatrix:
     def export(self, path: PathLike, format: str = "csv") -> None:
         """Write the matrix as "csv" or "leco" CSV."""
         from gcstore.exports.binned import write_binned
-        from gcstore.store.files import replacing
+        from gcstore.exports.output import output
 
-        with replacing(Path(path).expanduser()) as partial:
+        target = Path(path).expanduser()
+        with output(target, study=target) as partial:  # a matrix knows of no study to protect
             write_binned(self.rt, self.mz, self.intensity, partial, format)
 
     def _scans(self, kept: np.ndarray, described: str) -> Self:

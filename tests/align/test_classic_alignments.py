@@ -191,6 +191,22 @@ def test_a_change_of_flow_is_taken_out_even_for_isomers_and_a_blank(method, drif
         np.testing.assert_allclose(placement.drift.to_observed(alignment.features.rt), rt, atol=0.5)
 
 
+def test_landmarks_among_homologues_survive_runs_of_different_composition():
+    rng = np.random.default_rng(3)
+    times, spectra = np.sort(rng.uniform(300, 1500, 60)), compounds(1, rng) * 60
+    alignment = aligned([listed(times, spectra), listed(times[:45] + 0.5, spectra[:45])], "landmark")
+    assert table(alignment) == [[c, c if c < 45 else -1] for c in range(60)]
+
+
+@pytest.mark.parametrize("count", [1, 4, 30])
+def test_chance_likeness_does_not_warp_a_blank(count):
+    rng = np.random.default_rng(4)
+    spectra, times = compounds(40, rng), 400 + 20.0 * np.arange(40)
+    blank = listed(rng.uniform(100, 250, count), spectra[-count:], role="blank")
+    drift = aligned([listed(times, spectra), blank], "landmark").placements[1].drift
+    np.testing.assert_array_equal(drift.to_aligned(blank.peaks.rt), blank.peaks.rt)
+
+
 def test_drift_from_scans_alone():
     truth = draw_study(2, 25, seed=3)
     first, second = truth.run(0), truth.run(1)
