@@ -59,7 +59,8 @@ def choose_names(
     given: dict[str, list[Candidate | None]] = defaultdict(list)
     for feature_id, name in accepted:
         own = next((c for c in open_ if c.feature_id == feature_id and c.name == name), None)
-        names[feature_id] = Name(feature_id, name, "user", own and own.library, own and own.entry)
+        origin = (own.library, own.entry) if own else (None, None)
+        names[feature_id] = Name(feature_id, name, "user", *origin)
         given[name.casefold()].append(own)
     best: dict[tuple[int, str], float] = {}
     for c in open_:

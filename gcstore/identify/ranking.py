@@ -102,9 +102,7 @@ def joined_score(matches: Matches, retention: Floats) -> Floats:
     It then loses a tenth for each ion short of four, and whatever of the entry selected ions miss.
     """
     spectral = matches.score() * np.minimum(matches.coverage / _LEAST_COVERAGE, 1)
-    alone = (
-        spectral * np.sqrt(matches.coverage) * (1 - 0.1 * np.maximum(_TELLING_IONS - matches.matched_ions, 0))
-    )
+    alone = matches.resemblance() * (1 - 0.1 * np.maximum(_TELLING_IONS - matches.matched_ions, 0))
     return np.where(np.isnan(retention), alone, spectral + RETENTION_WEIGHT * (retention - spectral))
 
 

@@ -37,6 +37,11 @@ class Recorded:
         return cls(min(part.low for part in parts), max(part.high for part in parts), selected)
 
 
+def has_fine_decimals(mz: Floats) -> Flags:
+    """A quadrupole's masses are written with two decimals at most, and accurate ones with more."""
+    return np.abs(mz * 100 - np.round(mz * 100)) > 0.01
+
+
 def recorded_by(run: Run) -> Recorded | None:
     """Return None for a run without signal."""
     seen = run.scans.intensity > 0

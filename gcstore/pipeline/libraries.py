@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -12,12 +12,13 @@ import pyarrow as pa
 
 from gcstore.errors import GcstoreError, InputError
 from gcstore.identify.indices import SCALES, scale_of
+from gcstore.identify.recorded import has_fine_decimals
 from gcstore.pipeline.job import Job, counted, listed
 from gcstore.readers.libraries import Entry, LibraryFile
 from gcstore.readers.libraries.entry import bare_unit
 from gcstore.store import libraries
 from gcstore.store.columns import list_column
-from gcstore.store.connection import Connection, insert, records
+from gcstore.store.connection import insert, records
 from gcstore.store.files import replacing
 from gcstore.store.libraries import Library
 from gcstore.store.project import Store
@@ -52,8 +53,10 @@ def use_libraries(job: Job, paths: Sequence[str | Path], scale: str | None = Non
         places.append(place := next(iter(same or edited), len(used)))
         if same and scale in (None, used[place].ri_scale):
             continue
+        library = known or _read(job.store, file, sha256, {library.library for library in held})
         with job.store.write() as connection:
-            library = known or _read(connection, file, sha256, {library.library for library in held})
+            if known is None:
+                libraries.save_library(connection, library)
             used[place : place + 1] = [replace(library, ri_scale=scale or library.ri_scale)]
             libraries.save_uses(connection, job.analysis, used)
             step.record(connection, inputs=[sha256])
@@ -76,17 +79,21 @@ def _hash(file: LibraryFile, held: Sequence[Library], given: str) -> str:
     return file.sha256()
 
 
-def _read(connection: Connection, file: LibraryFile, sha256: str, taken: set[str]) -> Library:
+def _read(store: Store, file: LibraryFile, sha256: str, taken: set[str]) -> Library:
+    """Commit the entries in pieces, which bounds memory. No view shows them until the library is in use."""
     name = file.path.name if file.path.name not in taken else f"{file.path.name} ({sha256[:8]})"
     count = decimals = ions = 0
     low, high, top_index = np.inf, 0.0, 0.0
     bare: dict[int, float] = {}
     scales: set[str] = set()
-    for entries in file.batches():
-        insert(connection, "library_spectra", _columns(entries, count), library=name)
+    for entries in _gathered(file):
+        with store.write() as connection:
+            if not count:
+                libraries.delete_unused(connection)  # what an interrupted reading left
+            insert(connection, "library_spectra", _columns(entries, count), library=name)
         mz = np.concatenate([entry.mz for entry in entries])
         low, high, ions = min(low, mz.min()), max(high, mz.max()), ions + len(mz)
-        decimals += np.count_nonzero(np.abs(mz * 100 - np.round(mz * 100)) > 0.01)
+        decimals += np.count_nonzero(has_fine_decimals(mz))
         top_index = max([top_index, *(entry.ri for entry in entries if entry.ri > 0)])
         bare |= {count + i: entry.rt for i, entry in enumerate(entries, 1) if entry.rt_is_bare}
         scales |= {entry.ri_scale for entry in entries if entry.ri_scale and entry.ri > 0}
@@ -96,15 +103,26 @@ def _read(connection: Connection, file: LibraryFile, sha256: str, taken: set[str
             file.path, f"its indices are on the scales {listed(scales)}; keep to one of {', '.join(SCALES)}"
         )
     if bare and (unit := bare_unit(max(bare.values()))) != 1:
-        libraries.scale_times(connection, name, list(bare), unit)
+        with store.write() as connection:
+            libraries.scale_times(connection, name, list(bare), unit)
     library = Library(
         *(name, sha256, str(file.path), file.format, count, len(file.problems)),
         *(bool(2 * decimals > ions), float(low), float(high), scale_of(top_index, min(scales, default=None))),
     )
-    libraries.save_library(connection, library)
     report_problems(file)
     log.info("Read %s from %s.", f"{count:,} {'spectrum' if count == 1 else 'spectra'}", name)
     return library
+
+
+def _gathered(file: LibraryFile) -> Iterator[list[Entry]]:
+    entries: list[Entry] = []
+    for batch in file.batches():
+        entries += batch
+        if len(entries) >= libraries.PART_ENTRIES:
+            yield entries
+            entries = []
+    if entries:
+        yield entries
 
 
 def report_problems(file: LibraryFile) -> None:

@@ -12,7 +12,7 @@ from gcstore.errors import GcstoreError
 from gcstore.identify import ranking
 from gcstore.identify.indices import index_unit
 from gcstore.identify.match import SHORTLIST, LibraryPart, Matches, Queries, search
-from gcstore.identify.recorded import Recorded, recorded_by
+from gcstore.identify.recorded import Recorded, has_fine_decimals, recorded_by
 from gcstore.model import FeatureSet, Floats, Integers, Spectra
 from gcstore.pipeline.calibrate import Indices
 from gcstore.pipeline.libraries import report_problems
@@ -200,13 +200,13 @@ def resembling(store: Store, spectra: Spectra, top: int) -> tuple[Integers, Matc
         ids * np.nan,
         features.ion_purity,
     )
-    accurate = bool(np.mean(np.abs(spectra.mz * 100 - np.round(spectra.mz * 100)) > 0.01) > 0.5)
+    accurate = bool(has_fine_decimals(spectra.mz).mean() > 0.5)
     whole = LibraryPart(ids[:0], spectra, np.empty(0), (spectra.mz.min(), spectra.mz.max()), accurate, False)
     found = []
     for rows in np.array_split(np.arange(len(spectra)), -(-len(spectra) // SHORTLIST)):
         part = replace(whole, entry=rows, spectra=spectra.take(rows), position=rows * np.nan)
         matches = search(queries, [part], ppm, keep=len(rows))
-        matches = matches.take(np.lexsort((-matches.score(), matches.entry)))
+        matches = matches.take(np.lexsort((-matches.resemblance(), matches.entry)))
         found.append(
             matches.take(np.arange(len(matches.entry)) - np.searchsorted(matches.entry, matches.entry) < top)
         )

@@ -9,7 +9,7 @@ import numpy as np
 
 from gcstore.identify.pscore import TOGETHER, spectrum_at
 from gcstore.identify.recorded import Recorded
-from gcstore.model import FeatureSet, Flags, Floats, Integers, Spectra
+from gcstore.model import FeatureSet, Flags, Floats, Integers
 from gcstore.pipeline.job import Job, counted
 from gcstore.pipeline.pscore import TargetList
 from gcstore.pipeline.quantify import quantify
@@ -163,7 +163,6 @@ def _intensities(mz: Floats, intensity: Floats, compound: Compound, accurate: bo
 
 def _new_feature(compound: Compound, accurate: bool, ppm: float) -> FeatureSet:
     sample, apex = compound.tallest
-    spectrum: Spectra
     spectrum, half_width = spectrum_at(
         sample.load_run(), apex, compound.mz[compound.recorded], compound.accurate, ppm
     )

@@ -69,6 +69,10 @@ def save_uses(connection: Connection, analysis: str, libraries: Sequence[Library
             AND library NOT IN (SELECT library FROM store.library_uses WHERE analysis = $1)""",
             [analysis],
         )
+    delete_unused(connection)
+
+
+def delete_unused(connection: Connection) -> None:
     for table in ("libraries", "library_spectra"):
         connection.execute(
             f"DELETE FROM store.{table} WHERE library NOT IN (SELECT library FROM store.library_uses)"

@@ -114,7 +114,7 @@ class Naming(Querying):
         for study in {(s.path, s.analysis): s for s in (self, *opened)}.values():
             ids, matches = resembling(study._store, spectra, top)
             figures = {
-                "score": matches.score() * matches.coverage**0.5,
+                "score": matches.resemblance(),
                 **vars(matches),
                 "feature_id": ids[matches.query],
             }

@@ -1,8 +1,9 @@
 import numpy as np
 import pytest
 
-from gcstore.identify import match, ranking
+from gcstore.identify import ranking
 from gcstore.identify.choice import Candidate, choose_names
+from gcstore.identify.cosines import FAINTEST_SHARE
 from gcstore.identify.match import LibraryPart, Queries, search
 from gcstore.identify.recorded import Recorded, recorded_by
 from gcstore.model import Run, Spectra
@@ -41,7 +42,7 @@ def cosines(ours, theirs):
 
 
 def visible(ions, other):
-    floor = min(min(other.values()) / max(other.values()), match.FAINTEST_SHARE) * max(ions.values())
+    floor = min(min(other.values()) / max(other.values()), FAINTEST_SHARE) * max(ions.values())
     return {mz: value for mz, value in ions.items() if mz in other or value >= floor}
 
 
