@@ -61,12 +61,13 @@ def refresh(connection: Connection) -> None:
     sheet = _sheet_columns(connection)
     sources = _row_sources(connection)
     wanted = {"definitions": digest(*scripts()), "sheet_columns": digest(sheet)}
-    wanted |= {name: digest(wanted["definitions"], files) for name, files in sources.items()}
+    wanted |= {name: digest(files) for name, files in sources.items()}
     stale = {key for key, value in wanted.items() if installed.get(key) != value}
-    for name in stale & sources.keys():
-        _install_rows(connection, name, sources[name])
     if stale - sources.keys():
         _install_scripts(connection, sheet)
+        stale = set(wanted)
+    for name in stale & sources.keys():
+        _install_rows(connection, name, sources[name])
     for key in stale:
         set_meta(connection, key, wanted[key])
 
@@ -77,9 +78,9 @@ def install_in_memory(connection: Connection) -> None:
     connection.execute("USE memory; CREATE SCHEMA store")
     for name in map(identifier, names):
         connection.execute(f"CREATE VIEW store.{name} AS FROM project.store.{name}")
+    _install_scripts(connection, _sheet_columns(connection))
     for name, files in _row_sources(connection).items():
         _install_rows(connection, name, files)
-    _install_scripts(connection, _sheet_columns(connection))
 
 
 def table_names(connection: Connection, having: str | None = None) -> list[str]:
@@ -111,13 +112,16 @@ def _row_sources(connection: Connection) -> dict[str, str | None]:
 
 
 def _install_rows(connection: Connection, name: str, files: str | None) -> None:
-    """Define the macro that reads the committed files. One long string parses faster than a list."""
+    """Define the macro that reads the committed files. One long string parses faster than a list.
+
+    The folder is a parameter, which keeps DuckDB from opening a file now: it may be damaged.
+    """
     if files:
-        paths = f"[concat(getvariable('study_folder'), f) FOR f IN string_split({literal(files)}, ' ')]"
+        paths = f"[concat(folder, f) FOR f IN string_split({literal(files)}, ' ')]"
         query = f"SELECT * FROM read_parquet({paths}, filename = true, hive_partitioning = false)"
     else:
         query = _NO_RAW_ROWS if name == "raw_rows" else _no_peak_rows(connection)
-    connection.execute(f"CREATE OR REPLACE MACRO store.{name}() AS TABLE {query}")
+    connection.execute(f"CREATE OR REPLACE MACRO store.{name}(folder) AS TABLE {query}")
 
 
 def _no_peak_rows(connection: Connection) -> str:
@@ -138,6 +142,9 @@ def _sheet_columns(connection: Connection) -> list[tuple[str, bool]]:
 
 
 def _install_scripts(connection: Connection, sheet: list[tuple[str, bool]]) -> None:
+    """Views are bound as they are made, so they are made over no files; the caller then lists those."""
+    for name in ("raw_rows", "peak_rows"):
+        _install_rows(connection, name, None)
     for script in scripts():
         connection.execute(script)
         if _SHEET_COLUMNS in script and sheet:

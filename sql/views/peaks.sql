@@ -3,7 +3,7 @@ SELECT
     l.sample_id, p.peak_id, p.rt, p.rt_start, p.rt_end, p.area, p.height,
     p.left_width + p.right_width AS width,
     p.snr, p.saturated, p.rt2, p.ri, p.name, p.mz, p.intensity
-FROM store.peak_rows() AS p
+FROM store.peak_rows(getvariable('study_folder')) AS p
 JOIN store.peak_lists AS l ON p.file_key = store.file_key(l.file) AND store.is_read_from(p.filename, l.file)
 WHERE l.analysis = current_analysis();
 

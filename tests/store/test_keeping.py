@@ -8,13 +8,15 @@ import pytest
 
 import gcstore
 from gcstore import GcstoreError
-from gcstore.store.definitions import table_names
+from gcstore.store import definitions
 from tests.studies import assert_same, column, contents
 
 
 def stored_tables(study):
     with study._store.read() as connection:
-        return {name: study.sql(f"FROM store.{name} ORDER BY ALL") for name in table_names(connection)}
+        return {
+            name: study.sql(f"FROM store.{name} ORDER BY ALL") for name in definitions.table_names(connection)
+        }
 
 
 def file_of(study, query):
@@ -34,6 +36,8 @@ def archived(lab, tmp_path_factory):
     study = lab.study_at(folder / "study.gcstore")
     (folder / "sheet.csv").write_text("file,group,weight\nr1,a,1.5\nr2,b,2\n", encoding="utf-8")
     study.add(samples=folder / "sheet.csv")
+    (folder / "library.msp").write_text("Name: one\nNum Peaks: 2\n73 999\n147 400\n", encoding="utf-8")
+    study.process(library=folder / "library.msp")
     study.freeze("paper / 2031")
     study.remove("r4")
     study.archive(folder / "rice.zip")
@@ -58,6 +62,23 @@ def test_verify_names_damage_and_the_original_repairs_it(study, lab):
     assert (intake.repaired, intake.unchanged, intake.added) == (["r2", "r3"], ["r1", "r4"], [])
     assert study.verify() == []
     assert_same(contents(study), before)
+
+
+def test_a_study_without_its_parquet_files_can_be_checked_changed_and_repaired(
+    study, lab, tmp_path, monkeypatch
+):
+    cells = study.matrix()
+    for path in study.path.glob("*/*.parquet"):
+        path.unlink()
+    upgraded = (*definitions.scripts(), "SELECT 1;")
+    monkeypatch.setattr(definitions, "scripts", lambda: upgraded)
+    assert len(study.verify()) == 8
+    assert study.matrix().equals(cells)
+    (tmp_path / "sheet.csv").write_text("file,weight\nr1,1.5\n", encoding="utf-8")
+    study.remove("r4")
+    study.collect()
+    assert study.add(lab.run(2), samples=tmp_path / "sheet.csv").repaired == ["r2"]
+    assert len(study.verify()) == 4
 
 
 @pytest.mark.parametrize(
