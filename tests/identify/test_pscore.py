@@ -90,7 +90,9 @@ def test_hits_are_named_features_and_going_back_restores_the_matrix(study, tmp_p
 def test_a_hit_that_detection_missed_keeps_its_feature_as_the_study_grows(study, tmp_path):
     rare = {"rare": (130.0, 1450, compound(7))}
     study.add(write_runs(tmp_path / "runs", c=[*mixture(), (130.0, compound(7), 2e3)]))
-    study.process(settings={"align.min_presence": 0.6})
+    study.detect()
+    faint = study.sql("SELECT max(snr) FROM peaks WHERE abs(rt - 130) < 3").item()
+    study.process(settings={"detect.min_snr": 1.5 * faint})
     assert study.sql("FROM features WHERE abs(rt - 130) < 3").is_empty()
     study.identify(write_msp(tmp_path / "lib.msp", COMPOUNDS | rare, TIMED), settings=PSCORE)
     feature = feature_at(study, 130)

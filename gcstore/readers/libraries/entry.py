@@ -3,7 +3,7 @@
 import math
 import re
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from gcstore.readers.refusal import Refusal, quoted
 from gcstore.readers.units import seconds_per
 
 _TIME = re.compile(r"(.*?)\s*([A-Za-z]*)\.?", re.DOTALL)
+_TOTALS = {"total", "totals", "sum", "grandtotal"}
 _LONGEST_RUN_MINUTES = 120
 
 
@@ -108,6 +109,12 @@ def written_time(written: str, line: int, unit: float | None = None) -> tuple[fl
     if parts[2] and not seconds_per(parts[2]):
         raise Refusal(f"the record at line {line} has {quoted(written)} as its retention time")
     return loose_number(parts[1], "retention time", line), seconds_per(parts[2]) or unit
+
+
+def without_totals(table: text.Table) -> text.Table:
+    """Leave out the row of sums that a spreadsheet may end with."""
+    rows = [row for row in table.rows if not _TOTALS & set(map(text.fold, row[1]))]
+    return replace(table, rows=rows)
 
 
 def bare_unit(longest: float) -> float:

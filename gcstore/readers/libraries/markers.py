@@ -9,12 +9,14 @@ import numpy as np
 from gcstore.model import Floats
 from gcstore.readers import text
 from gcstore.readers.libraries import LibraryFile, msp
+from gcstore.readers.libraries.entry import without_totals
 from gcstore.readers.refusal import Refusal, blaming, remark
 from gcstore.readers.units import seconds_per
 
 _TIME = re.compile(r"(?:rt|retentiontime|rettime|time)(?:in)?(min|mins|minutes|s|sec|secs|seconds|ms)?")
 _INDEX = re.compile(r"ri|retentionindex|index|kovats(?:index)?|ki|lri|fiehnri")
 _CARBONS = re.compile(r"carbon(?:s|number|no|count|atoms)?|num|number|n|c|cn|nc|alkane")
+_CARBON_PREFIX = re.compile(r"^(?:n-?)?C(?=\d+$)", re.IGNORECASE)
 _FAME = re.compile(r"fame|methyl.*(?:ate|ester)\b", re.IGNORECASE)
 _CAL_LINE = re.compile(r"(\d[\d.,]*)\s+(\d[\d.,]*)(?:\s+(.*))?")
 
@@ -73,19 +75,11 @@ def _score(header: list[str]) -> int:
 def _from_table(content: str) -> MarkerTable | None:
     if (table := text.parse_table(content, _score)) is None:
         return None
+    table = without_totals(table)
     time_at, index_at, carbons_at = (_place(table.header, pattern) for pattern in (_TIME, _INDEX, _CARBONS))
     value_at = carbons_at if index_at is None else index_at
     assert time_at is not None and value_at is not None
-    rows = [
-        (
-            line,
-            cells[time_at],
-            cells[value_at].lstrip("nCc-")
-            if index_at is None and re.fullmatch(r"(n-?)?[Cc]\d+", cells[value_at])
-            else cells[value_at],
-        )
-        for line, cells in table.rows
-    ]
+    rows = [(line, cells[time_at], _CARBON_PREFIX.sub("", cells[value_at])) for line, cells in table.rows]
     time, value = _numbers(rows, table.separator)
     ri = value * 100 if index_at is None and np.nanmax(value, initial=0) < 100 else value
     stated = _TIME.fullmatch(text.fold(table.header[time_at]))

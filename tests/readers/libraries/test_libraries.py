@@ -91,7 +91,7 @@ def test_a_file_without_spectra_is_refused(saved, content):
     ("content", "unit"),
     [
         ("RI;RT (min)\n1200;2,5\n1100;2,0", 60),
-        ("Alkane\tTime\nC11\t2\nC12\t2.5", None),
+        ("Alkane\tTime\nC11\t2\nC12\t2.5\nTotal\t4.5", None),
         ("#COLUMN=x\n2.0 1100 100 500 C11\n2.5 1200 100 500 C12", None),
     ],
 )
