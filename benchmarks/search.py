@@ -99,7 +99,7 @@ def search_with_matchms(folder: Path, entries: int, count: int) -> dict:
     cosine = CosineGreedy(tolerance=0.3, mz_power=0.5, intensity_power=0.5)
     cosine.pair(references[0], references[0])  # compiles
     began = time.process_time()
-    cosine.matrix(references, queries)
+    cosine.matrix(references, queries, progress_bar=False)
     pairs = len(queries) * len(references)
     return {"seconds": time.process_time() - began, "pairs": pairs, "version": matchms.__version__}
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 NEAR_TIE = 0.03
-LEAST_WITH_RETENTION = 0.8
+LEAST_WITH_RETENTION = 0.85
 LEAST_ALONE = 0.88
 
 _LEAD_OF_TENFOLD = 0.02

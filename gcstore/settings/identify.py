@@ -15,9 +15,7 @@ class IdentifySettings(Section, frozen=True):
     ] = "auto"
     min_score: Annotated[
         Annotated[float, Meta(ge=0, le=1)] | None,
-        Meta(
-            description="Least score for a name; by default 0.8 with retention, and 0.88 on a spectrum alone."
-        ),
+        Meta(description="Least score for a name; by default 0.85 with retention, 0.88 on a spectrum alone."),
     ] = None
     candidates: Annotated[
         int, Meta(ge=1, le=50, description="How many candidates a feature keeps from each library.")

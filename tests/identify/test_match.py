@@ -138,4 +138,4 @@ def test_a_compound_goes_to_one_feature():
 
 
 def test_a_spectrum_alone_must_score_higher():
-    assert chosen((1, "x", 0.85, None, 1), (2, "y", 0.85, 1200, 1), (3, "z", 0.7, 1300, 1)) == {2: "y"}
+    assert chosen((1, "x", 0.86, None, 1), (2, "y", 0.86, 1200, 1), (3, "z", 0.8, 1300, 1)) == {2: "y"}
