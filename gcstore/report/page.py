@@ -14,7 +14,6 @@ import numpy as np
 import polars as pl
 from matplotlib.figure import Figure
 
-from gcstore import __version__
 from gcstore.errors import GcstoreError
 from gcstore.exports.methods import methods_paragraph, normalisation_in_words, roles_in_words, settings_rows
 from gcstore.exports.output import output
@@ -30,7 +29,7 @@ from gcstore.store.project import Store, now
 _READ_AT_ONCE = ("data", "sample_quality", "placements", "candidates", "libraries", "steps")
 
 
-def write_report(store: Store, path: Path, by: str, steps: list[str]) -> None:
+def write_report(store: Store, path: Path, by: str, steps: list[str], version: str) -> None:
     with store.read():
         results = Results(store)
         for part in _READ_AT_ONCE:  # drawing takes seconds, in which the study must not stay locked
@@ -59,7 +58,7 @@ def write_report(store: Store, path: Path, by: str, steps: list[str]) -> None:
         # With no < in it, no name can close the script element.
         data=json.dumps(content, separators=(",", ":"), allow_nan=False).replace("<", "\\u003c"),
         title=escape(results.title),
-        subtitle=escape(f"Analysis {store.analysis} · gcstore {__version__} · {now():%Y-%m-%d}"),
+        subtitle=escape(f"Analysis {store.analysis} · gcstore {version} · {now():%Y-%m-%d}"),
         warning=_STALE if results.stale else "",
         tiles=_tiles(results),
         tic=_picture(chromatograms.total_ion_currents, results, request, "Total ion current of the runs"),

@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from gcstore import __version__
 from gcstore.errors import GcstoreError
 from gcstore.study.base import PathLike
 from gcstore.study.querying import Querying
@@ -93,7 +94,7 @@ class Answers(Querying):
         """Write one HTML file that shows the whole study, and needs no network."""
         from gcstore.report.page import write_report
 
-        write_report(self._store, Path(path).expanduser(), by, _listed(normalise))
+        write_report(self._store, Path(path).expanduser(), by, _listed(normalise), __version__)
 
     def export(
         self,
