@@ -176,7 +176,7 @@ class FeatureSet(_SpectrumTable):
     tail: Floats  # of the trailing edge: 0 is Gaussian, 1 exponential
     drag: Floats  # share of the height that trails off slowly
     quant_mz: Floats  # NaN until chosen
-    ion_error: Floats  # standard error of each intensity
+    ion_error: Floats  # how far each intensity may be off in a run, beyond noise
     ion_purity: Floats  # the feature's usual share of the ion's signal under its peak
     ion_height_ratio: Floats
     ion_sum_ratio: Floats

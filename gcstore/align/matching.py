@@ -10,6 +10,7 @@ from gcstore.align.similarity import pair_cosines, signatures
 from gcstore.model import Drift, Floats, Integers, Spectra
 from gcstore.settings import Settings
 
+_DEPTHS = np.sqrt([0, 0.04, 0.08, 0.15, 0.25])  # roots of shares of the base peak
 _UNKNOWN_WIDTH = 3.0  # s, for imported lists that give none
 _SECOND_COLUMN_TOLERANCE = 0.25  # s
 
@@ -22,6 +23,8 @@ class Marks:
     rt2: Floats
     lead: Floats  # how much later than usual overload may have put the apex
     signature: Spectra
+    depth: Integers  # the entry of _DEPTHS down to which the spectrum lists ions
+    visible: Floats  # by depth: the norm of the signature's ions that a peak of that depth would show
     width: float  # usual, at half height
 
     @classmethod
@@ -30,7 +33,8 @@ class Marks:
         width = float(np.median(widths)) if len(widths) else _UNKNOWN_WIDTH
         # An overloaded column lets a peak start on time, and moves its apex to the end of a ramp.
         lead = 2 * np.nan_to_num(left - 1.5 * np.maximum(right, width / 2)).clip(0)
-        return cls(rt, rt2, lead, signatures(spectra), width)
+        signature = signatures(spectra)
+        return cls(rt, rt2, lead, signature, *_depths(signature), width)
 
     def corrected(self, drift: Drift) -> Self:
         return replace(self, rt=drift.to_aligned(self.rt))
@@ -62,7 +66,10 @@ def scored_pairs(a: Marks, b: Marks, tolerance: Tolerance) -> tuple[Integers, In
     second = np.nan_to_num(a.rt2[rows_a] - b.rt2[rows_b]) / _SECOND_COLUMN_TOLERANCE
     # Only a near-identical spectrum may claim that overload moved it.
     power = np.where(excused > tolerance.time, 6, 2)
-    similarity = pair_cosines(a.signature, rows_a, b.signature, rows_b, tolerance.ppm) ** power
+    cosine = pair_cosines(a.signature, rows_a, b.signature, rows_b, tolerance.ppm)
+    # A faint peak is not blamed for lacking ions that would lie under its noise.
+    cosine /= a.visible[rows_a, b.depth[rows_b]] * b.visible[rows_b, a.depth[rows_a]] + 1e-300
+    similarity = np.minimum(cosine, 1) ** power
     return rows_a, rows_b, similarity * np.exp(-0.5 * (distance**2 + second**2))
 
 
@@ -82,6 +89,15 @@ def match(a: Marks, b: Marks, tolerance: Tolerance) -> Integers:
     partner = np.full(len(a.rt), -1)
     pair_off(rows_a[order], rows_b[order], partner, np.full(len(b.rt), -1))
     return partner
+
+
+def _depths(signature: Spectra) -> tuple[Integers, Floats]:
+    count, owners = len(signature), signature.owners()
+    base = np.zeros(count)
+    np.maximum.at(base, owners, signature.intensity)
+    cell = owners * len(_DEPTHS) + np.searchsorted(_DEPTHS, signature.intensity / base[owners]) - 1
+    squares = np.bincount(cell, signature.intensity**2, count * len(_DEPTHS)).reshape(count, len(_DEPTHS))
+    return (squares > 0).argmax(axis=1), np.sqrt(squares[:, ::-1].cumsum(axis=1)[:, ::-1])
 
 
 def _ranks(rt: Floats) -> Integers:

@@ -58,6 +58,7 @@ class Deconvolution:
             baseline,
             np.zeros_like(knots),
             traces.model_error,
+            traces.threshold,
         )
         self._fit(np.arange(len(self.parts.alive)))
         self._prune()

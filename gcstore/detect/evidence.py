@@ -5,8 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gcstore.detect.fit import RING, Components, Sheet, drop_component, last_moved, project, subtract
-from gcstore.detect.shape import APEX, LEFT, RIGHT
+from gcstore.detect.fit import (
+    RING,
+    Components,
+    Sheet,
+    drop_component,
+    moved_under,
+    project_component,
+    subtract,
+)
+from gcstore.detect.shape import APEX, LEFT, RAMP, RIGHT
 from gcstore.detect.unmixing import echo_of
 from gcstore.kernel import kernel
 from gcstore.model import Floats, Integers, Singles
@@ -14,7 +22,6 @@ from gcstore.model import Floats, Integers, Singles
 LEAST_ION_SNR = 3.0
 _TINY = np.float32(1e-30)
 _LEAST_PURITY = 0.2
-_RAMP = 4.0  # a front this many times longer than the back means overload
 _LEAST_PURITY_ON_RAMP = 0.8  # an overloaded compound's spectrum changes as it rises
 _ODD_ION_SNR = 4.5
 _LEAST_OWN_SHARE = 0.05
@@ -47,7 +54,7 @@ def weigh_evidence(sheet: Sheet, parts: Components, chosen: Integers, evidence: 
     shared, lost, taken, spare = work[0], work[1], work[2], work[3]
     for part in chosen:
         first, end = parts.window[part, 0], parts.window[part, 1]
-        if last_moved(sheet.moved, first, end) < evidence.weighed[part]:
+        if moved_under(sheet.moved, parts, part) < evidence.weighed[part]:
             continue
         evidence.weighed[part] = sheet.moved[-1] + 1
         height, information, others = evidence.height[part], evidence.information[part], evidence.others[part]
@@ -64,15 +71,8 @@ def weigh_evidence(sheet: Sheet, parts: Components, chosen: Integers, evidence: 
                     subtract(shared, -both, sheet.weight[row])
                     overlaps = True
             if overlaps and not projected[other]:
-                projected[other], pulls[other], precisions[other] = True, 0, 0
-                for row in range(parts.window[other, 0], parts.window[other, 1]):
-                    project(
-                        sheet.residual[row],
-                        sheet.weight[row],
-                        parts.profile[other, row % RING],
-                        pulls[other],
-                        precisions[other],
-                    )
+                projected[other] = True
+                project_component(sheet, parts, other, 0.0, pulls[other], precisions[other])
             if overlaps and other != part:
                 _note_confusion(parts, other, shared, pulls[other], precisions[other], lost, taken)
                 if start <= apex < stop:
@@ -170,7 +170,7 @@ def own_snr(parts: Components, part: int, evidence: Evidence) -> float:
             if beneath * parts.spectrum[other].sum() > 0.05 * seen.sum() and _unresolved(parts, part, other):
                 share[other] = beneath
                 if (
-                    parts.shape[other, LEFT] > _RAMP * parts.shape[other, RIGHT]
+                    parts.shape[other, LEFT] > RAMP * parts.shape[other, RIGHT]
                     and parts.spectrum[other].sum() > seen.sum()
                 ):
                     purity = _LEAST_PURITY_ON_RAMP

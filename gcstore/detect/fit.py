@@ -29,6 +29,7 @@ class Sheet(NamedTuple):
     baseline: Singles  # knots by ions
     knot_seen: Integers
     model_error: float
+    threshold: float
 
 
 class Components(NamedTuple):
@@ -55,14 +56,12 @@ def settle(sheet: Sheet, parts: Components, order: Integers, freedom: int, sweep
     for sweep in range(sweeps):
         started = sheet.moved[-1]
         for part in order:
-            if (
-                parts.alive[part]
-                and last_moved(sheet.moved, parts.window[part, 0], parts.window[part, 1]) >= parts.seen[part]
-            ):
+            if parts.alive[part] and moved_under(sheet.moved, parts, part) >= parts.seen[part]:
                 gain, clarity = _update_spectrum(sheet, parts, part, work)
                 if freedom != HOLD_SHAPE and clarity > 0:
                     gain += _update_profile(sheet, parts, part, freedom, clarity, rows)
-                parts.seen[part] = stamp(sheet.moved, parts.window[part, 0], parts.window[part, 1], gain)
+                first, end = _rows_above(parts, part, math.sqrt(0.1 * _SETTLED / (gain + 1e-9)))
+                parts.seen[part] = stamp(sheet.moved, first, end, gain)
         for knot in range(len(sheet.knots) if sweep % 4 == 0 else 0):
             first, end = sheet.knots[max(knot - 1, 0)], sheet.knots[min(knot + 1, len(sheet.knots) - 1)] + 1
             if last_moved(sheet.moved, first, end) >= sheet.knot_seen[knot]:
@@ -81,6 +80,23 @@ def last_moved(moved: Integers, first: int, end: int) -> int:
 
 
 @kernel
+def moved_under(moved: Integers, parts: Components, part: int) -> int:
+    """Return the last tick at which something moved under the body of a component."""
+    first, end = _rows_above(parts, part, 0.03)
+    return last_moved(moved, first, end)
+
+
+@kernel
+def _rows_above(parts: Components, part: int, level: float) -> tuple[int, int]:
+    first, end = parts.window[part, 0], parts.window[part, 1]
+    while first < end and parts.profile[part, first % RING] < level:
+        first += 1
+    while first < end and parts.profile[part, (end - 1) % RING] < level:
+        end -= 1
+    return first, end
+
+
+@kernel
 def stamp(moved: Integers, first: int, end: int, gain: float) -> int:
     """Mark the rows if the gain matters; return the tick from which the term is due again."""
     if gain < _SETTLED:
@@ -92,12 +108,34 @@ def stamp(moved: Integers, first: int, end: int, gain: float) -> int:
 
 
 @kernel
-def project(residual: Singles, weight: Singles, value: float, pull: Singles, information: Singles) -> None:
+def _project(residual: Singles, weight: Singles, value: float, pull: Singles, information: Singles) -> None:
     """Add one row's Σ w·c·r and Σ w·c², ion by ion, for a profile value c."""
     c = np.float32(value)
     for ion in range(len(pull)):
         pull[ion] += c * weight[ion] * residual[ion]
         information[ion] += c * c * weight[ion]
+
+
+@kernel
+def project_component(
+    sheet: Sheet, parts: Components, part: int, censored_below: float, pull: Singles, information: Singles
+) -> None:
+    """Set Σ w·c·r and Σ w·c² over a component's profile c."""
+    pull[:], information[:] = 0, 0
+    threshold = np.float32(censored_below)
+    for row in range(parts.window[part, 0], parts.window[part, 1]):
+        c = parts.profile[part, row % RING]
+        residual, weight, intensity = sheet.residual[row], sheet.weight[row], sheet.intensity[row]
+        for ion in range(len(pull)):
+            pull[ion] += c * weight[ion] * _uncensored(residual[ion], intensity[ion], threshold)
+            information[ion] += c * c * weight[ion]
+
+
+@kernel
+def _uncensored(residual: np.float32, intensity: np.float32, threshold: np.float32) -> np.float32:
+    """Forgive a fit for exceeding a point that reads 0 only because it is under the threshold."""
+    slack = max(np.float32(0.7) * threshold - np.float32(0.6) * intensity, np.float32(0))
+    return min(residual + slack, max(residual, np.float32(0)))
 
 
 @kernel
@@ -115,7 +153,7 @@ def _update_knot(sheet: Sheet, knot: int, first: int, end: int, work: Singles) -
     middle, level = sheet.knots[knot], sheet.baseline[knot]
     before, after = 1 / max(middle - first, 1), 1 / max(end - 1 - middle, 1)
     for row in range(first, end):
-        project(
+        _project(
             sheet.residual[row],
             sheet.weight[row],
             1 - max((middle - row) * before, (row - middle) * after),
@@ -138,10 +176,10 @@ def _update_knot(sheet: Sheet, knot: int, first: int, end: int, work: Singles) -
 def _update_spectrum(sheet: Sheet, parts: Components, part: int, work: Singles) -> tuple[float, float]:
     """Refit a component's ion heights; return the χ² gained and its best ion's signal-to-noise."""
     estimate, information, change = work[0], work[1], work[2]
-    work[:] = 0
     spectrum, profile = parts.spectrum[part], parts.profile[part]
-    for row in range(parts.window[part, 0], parts.window[part, 1]):
-        project(sheet.residual[row], sheet.weight[row], profile[row % RING], estimate, information)
+    project_component(
+        sheet, parts, part, sheet.threshold if part < len(parts.known) else 0.0, estimate, information
+    )
     for ion in range(len(spectrum)):
         estimate[ion] = spectrum[ion] + estimate[ion] / (information[ion] + np.float32(1e-30))
     if part < len(parts.known):
@@ -193,17 +231,19 @@ def known_amount(
     Another compound can only add to an ion, so heights far above the fit lose their say.
     """
     amount = np.float32(start)
-    one, ninth = np.float32(1), np.float32(1 / 9)
+    one, leniency = np.float32(1), np.float32(1 / 12)
     for _ in range(4):
         total = norm = np.float32(0)
         for ion in range(len(known)):
             weight = information[ion] / (one + information[ion] * (amount * error[ion]) ** 2)
             excess = height[ion] - amount * known[ion]
-            misfit = weight * excess * excess * ninth
+            misfit = weight * excess * excess * leniency
             weight /= one + misfit if excess > 0 else np.sqrt(one + misfit)
             total += weight * known[ion] * height[ion]
             norm += weight * known[ion] * known[ion]
-        amount = max(total / norm, np.float32(0)) if norm > 0 else np.float32(0)
+        amount = (
+            max(total / norm, np.float32(0)) if total * total > np.float32(1e-4) * norm else np.float32(0)
+        )
     return amount
 
 
@@ -219,18 +259,20 @@ def _update_profile(
     spectrum, profile, shape = parts.spectrum[part], parts.profile[part], parts.shape[part]
     first, end = parts.window[part, 0], parts.window[part, 1]
     estimate, information, weights = rows[0, : end - first], rows[1, : end - first], rows[2, : end - first]
+    threshold = np.float32(sheet.threshold if part < len(parts.known) else 0)
     for row in range(first, end):
-        residual, weight = sheet.residual[row], sheet.weight[row]
+        residual, weight, intensity = sheet.residual[row], sheet.weight[row], sheet.intensity[row]
         pull = norm = np.float32(0)
         for ion in range(len(spectrum)):
-            pull += spectrum[ion] * weight[ion] * residual[ion]
+            pull += spectrum[ion] * weight[ion] * _uncensored(residual[ion], intensity[ion], threshold)
             norm += spectrum[ion] * weight[ion] * spectrum[ion]
         estimate[row - first] = profile[row % RING] + pull / (norm + 1e-30)
         information[row - first] = norm
-        weights[row - first] = norm / (1 + norm * _leeway(peak_shape(row, shape)))
+        # Neighbouring rows miss the shape together, so each counts for a quarter.
+        weights[row - first] = norm / (1 + 4 * norm * _leeway(peak_shape(row, shape)))
     height = fit_shape(first, estimate, weights, shape, parts.expected[part], parts.spread[part])
     shape[APEX] = min(max(shape[APEX], 0.0), len(sheet.residual) - 1.0)
-    new_first, new_end = window_of(shape, min(max(0.02 / clarity, 3e-5), 3e-3), len(sheet.residual))
+    new_first, new_end = window_of(shape, min(max(0.1 / clarity, 5e-5), 0.01), len(sheet.residual))
     new_first, new_end = max(new_first, end - RING), min(new_end, first + RING)
     if freedom == FLEXIBLE:
         _relax_profile(first, estimate, information, shape, height)
@@ -273,7 +315,7 @@ def _relax_profile(first: int, estimate: Floats, information: Floats, shape: Flo
 @kernel
 def _leeway(value: float) -> float:
     """Return the variance by which a real profile may miss the peak shape, where that has `value`."""
-    return (0.04 * math.sqrt(value) + 0.002) ** 2
+    return (0.03 * math.sqrt(value) + 0.0012) ** 2
 
 
 @kernel
@@ -288,7 +330,7 @@ def window_of(shape: Floats, level: float, rows: int) -> tuple[int, int]:
 def start_components(parts: Components, new: Integers, rows: int) -> None:
     """Give new components their peak shape as a profile."""
     for part in new:
-        first, end = window_of(parts.shape[part], 3e-3, rows)
+        first, end = window_of(parts.shape[part], 0.005, rows)
         parts.window[part, 0], parts.window[part, 1] = first, end
         for row in range(first, end):
             parts.profile[part, row % RING] = peak_shape(row, parts.shape[part])

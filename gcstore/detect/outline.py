@@ -6,7 +6,7 @@ import numpy as np
 
 from gcstore.detect.deconvolution import Deconvolution
 from gcstore.detect.fit import RING, Components
-from gcstore.detect.shape import APEX, LEFT, RIGHT
+from gcstore.detect.shape import APEX, LEFT, RIGHT, peak_shape
 from gcstore.kernel import kernel
 from gcstore.model import Flags, Floats, Integers
 
@@ -65,12 +65,16 @@ def trace_profiles(parts: Components, chosen: Integers, step: Floats) -> Floats:
         bend = before - 2 * top + after
         lag = min(max(0.5 * (before - after) / bend, -0.5), 0.5) if bend < 0 else 0.0
         start = stop = crest
-        while start > first and profile[start % RING] > _BOUND * top:
-            start -= 1
-        while stop < end - 1 and profile[stop % RING] > _BOUND * top:
-            stop += 1
-        for row in range(start, stop + 1):
-            result[index, 4] += profile[row % RING] * step[row]
+        for direction in (-1, 1):
+            row = crest
+            while 0 <= row < len(step):
+                # A faint peak is fitted over fewer rows; its shape stands in for the rest.
+                value = profile[row % RING] if first <= row < end else peak_shape(row, shape)
+                result[index, 4] += value * step[row] * (0.5 if row == crest else 1.0)
+                start, stop = min(start, row), max(stop, row)
+                if value <= _BOUND * top:
+                    break
+                row += direction
         result[index, 0] = min(max(crest + lag, start), stop)
         result[index, 1], result[index, 2] = start, stop
         result[index, 3] = top - 0.25 * (before - after) * lag

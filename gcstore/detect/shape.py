@@ -15,6 +15,7 @@ from gcstore.model import Floats
 APEX, LEFT, RIGHT, TAIL, DRAG = range(5)  # a shape's parameters; the first three are in rows
 PARAMETERS = 5
 USUAL_TAIL = 0.2
+RAMP = 4.0  # a front this many times longer than the back means overload
 _HEIGHT, _MISFIT = PARAMETERS, PARAMETERS + 1
 _LN2 = math.log(2)
 _DRAG_LENGTH = 12.0
@@ -41,7 +42,7 @@ def peak_extent(shape: Floats, level: float) -> tuple[float, float]:
     """Return the rows before and after the apex at which the shape has fallen to about `level`."""
     halvings, tail = -math.log(level) / _LN2, shape[TAIL]
     after = (halvings * tail + math.sqrt((halvings * tail) ** 2 + 4 * halvings * (1 - tail))) / 2
-    while after < 2 * _DRAG_LENGTH and shape[DRAG] * _drag(after) > max(level, 2e-4):
+    while after < 2 * _DRAG_LENGTH and shape[DRAG] * _drag(after) > 5 * level:
         after *= 1.15
     return shape[APEX] - shape[LEFT] * math.sqrt(halvings), shape[APEX] + shape[RIGHT] * after
 
@@ -86,7 +87,7 @@ def fit_shape(
         shape[DRAG] = min(max(shape[DRAG] + slope[DRAG] / stride, 0.0), 0.9)
         height += slope[_HEIGHT] / stride
         for i in range(PARAMETERS):
-            reach = _FURTHEST * spread[i]
+            reach = _FURTHEST * spread[i] + (0.0 if i == APEX else 0.4)
             if i in (LEFT, RIGHT):
                 shape[i] = min(max(shape[i], expected[i] * math.exp(-reach)), expected[i] * math.exp(reach))
             else:

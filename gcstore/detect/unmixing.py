@@ -7,7 +7,7 @@ with none below; fragments that two compounds really share do not line up like t
 
 import numpy as np
 
-from gcstore.detect.fit import RING, Components, Sheet, project, stamp, subtract
+from gcstore.detect.fit import RING, Components, Sheet, project_component, stamp, subtract
 from gcstore.detect.shape import APEX
 from gcstore.kernel import kernel
 from gcstore.model import Integers, Singles
@@ -64,9 +64,8 @@ def unmix(sheet: Sheet, parts: Components, chosen: Integers) -> None:
             ):
                 continue
             if not measured:
-                work[:], measured = 0, True
-                for row in range(first, end):
-                    project(sheet.residual[row], sheet.weight[row], profile[row % RING], pull, information)
+                measured = True
+                project_component(sheet, parts, part, 0.0, pull, information)
             echo = echo_of(parts.spectrum[other], parts.profile[other, apex % RING], spectrum, information)
             if echo > 0:
                 for ion in range(len(spectrum)):

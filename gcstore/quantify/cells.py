@@ -6,7 +6,7 @@ import numpy as np
 
 from gcstore.align.similarity import pair_cosines, signatures
 from gcstore.model import Cells, FeatureSet, Floats, Integers, PeakList, Placement, Run, Sample, Status
-from gcstore.quantify.refit import Refit, refit
+from gcstore.quantify.refit import Refit, is_ramp, ratio_error, refit
 from gcstore.settings import Settings
 from gcstore.signal.mass import nearest_ion
 
@@ -81,8 +81,9 @@ def _quant_ion(fitted: Refit, ion: Integers) -> tuple[Floats, Floats, Floats]:
     parts, evidence = fitted.resolved.parts, fitted.resolved.evidence
     cell = np.arange(len(ion)), ion
     amount = parts.amount[: len(ion)]
-    variance = 1 / (evidence.information[cell] + 1e-30) + (amount * parts.known_error[cell]) ** 2
-    return amount * parts.known[cell], evidence.height[cell].astype(np.float64), np.sqrt(variance)
+    implied = amount * parts.known[cell]
+    variance = 1 / (evidence.information[cell] + 1e-30) + (ratio_error(fitted.resolved.traces) * implied) ** 2
+    return implied, evidence.height[cell].astype(np.float64), np.sqrt(variance)
 
 
 def _quant_heights(fitted: Refit, ion: Integers) -> Floats:
@@ -96,7 +97,8 @@ def _quant_heights(fitted: Refit, ion: Integers) -> Floats:
     witnesses = ((parts.amount[: len(ion), None] * parts.known) ** 2 * information > 25).sum(axis=1)
     scanned = fitted.resolved.traces.recorded is None
     agreement = 1 / (1 + ((measured - implied) / (3 * error)) ** 4)
-    agreement[(measured > implied) & (witnesses >= _MANY_IONS) & scanned] = 1
+    steady = ~is_ramp(parts.shape[: len(ion)])
+    agreement[(measured > implied) & (witnesses >= _MANY_IONS) & scanned & steady] = 1
     return measured + agreement * (implied - measured)
 
 

@@ -73,6 +73,7 @@ def _pooled_spectra(
     )
     # The noise model is cautious; with enough runs their own scatter is the better guide.
     error = np.sqrt((_MODEL_RUNS * error**2 + runs * scatter**2) / (_MODEL_RUNS + runs - 1))
+    wander = np.maximum(runs * scatter**2 - mean(variance, precision), 0)
     share = _without_dents(feature, share, error, mean(ions.overlap, precision))
     # An unlisted ion is only sighted where it stands out, so it must do so in most runs.
     kept = (share > _LEAST_SIGNIFICANCE * error) & (
@@ -85,7 +86,10 @@ def _pooled_spectra(
     columns = {
         f"ion_{name}": mean(getattr(ions, name))[kept] for name in ("purity", "height_ratio", "sum_ratio")
     }
-    return spectra, columns | {"ion_error": error[kept], "ion_clipped": mean(ions.clipped)[kept] > 0}
+    return spectra, columns | {
+        "ion_error": np.sqrt(error**2 + wander)[kept],
+        "ion_clipped": mean(ions.clipped)[kept] > 0,
+    }
 
 
 def _without_dents(feature: Integers, share: Floats, error: Floats, overlap: Floats) -> Floats:

@@ -13,7 +13,18 @@ from gcstore.align.presence import design_groups, supported
 from gcstore.align.programme import band
 from gcstore.align.redundancy import redundant
 from gcstore.detect.deconvolution import RESOLUTION
-from gcstore.model import Alignment, Drift, FeatureSet, Flags, Integers, Mapper, PeakList, Placement, Sample
+from gcstore.model import (
+    Alignment,
+    Drift,
+    FeatureSet,
+    Flags,
+    Floats,
+    Integers,
+    Mapper,
+    PeakList,
+    Placement,
+    Sample,
+)
 from gcstore.quantify.observe import Observation, observe
 from gcstore.quantify.pooling import pooled_features, stacked
 from gcstore.settings import Settings
@@ -29,7 +40,12 @@ def refine(alignment: Alignment, samples: Sequence[Sample], settings: Settings, 
     if not len(runs) or not len(alignment.features):
         return alignment
     features = _refined(
-        alignment.features, held.mean(axis=0), 0, [samples[run] for run in runs], settings, mapper
+        alignment.features,
+        held.mean(axis=0),
+        ~held[runs].any(axis=0),
+        [samples[run] for run in runs],
+        settings,
+        mapper,
     )
     features = features.take(np.argsort(features.rt, kind="stable"))
     return Alignment(features, place_all(samples, features, settings, mapper))
@@ -56,7 +72,14 @@ def discover(
     if not len(runs):
         return extended
     standing = np.append(np.ones(len(features)), held.mean(axis=0))
-    return _refined(extended, standing, len(features), [samples[run] for run in runs], settings, mapper)
+    return _refined(
+        extended,
+        standing,
+        np.arange(len(extended)) < len(features),
+        [samples[run] for run in runs],
+        settings,
+        mapper,
+    )
 
 
 def _telling_runs(held: Flags, samples: Sequence[Sample]) -> Integers:
@@ -76,35 +99,35 @@ def _telling_runs(held: Flags, samples: Sequence[Sample]) -> Integers:
 
 def _refined(
     features: FeatureSet,
-    standing: np.ndarray,
-    fixed: int,
+    standing: Floats,
+    frozen: Flags,
     samples: Sequence[Sample],
     settings: Settings,
     mapper: Mapper,
 ) -> FeatureSet:
-    """Refine all but the first `fixed` features. Higher `standing` wins between two of one compound."""
+    """Refine all but the `frozen` features. `standing` is the share of runs that hold a feature."""
     for rounds_left in reversed(range(_ROUNDS)):
         observations = list(
             mapper(partial(observe, features, standing, settings), samples, "Refining features")
         )
-        features, kept = _revised(features, fixed, observations, settings)
-        standing = standing[kept]
-        if rounds_left and len(features) > fixed:
-            strangers = [(observation.strangers, observation.drift) for observation in observations]
-            newcomers = _newcomers(features, strangers, samples, settings)
-            found, found_in = newcomers.features(features.accurate), newcomers.counts / len(samples)
-            features, standing = features.extended(found), np.append(standing, found_in)
-        kept = np.flatnonzero(
-            ~redundant(features, standing, settings.mass.ppm) | (np.arange(len(features)) < fixed)
-        )
-        features, standing = features.take(kept), standing[kept]
-        if len(features) == fixed:
+        features, kept = _revised(features, frozen, observations, settings)
+        standing, frozen = standing[kept], frozen[kept]
+        if frozen.all():
             break
+        if rounds_left:
+            newcomers = _newcomers(
+                features, [(seen.strangers, seen.drift) for seen in observations], samples, settings
+            )
+            features = features.extended(newcomers.features(features.accurate))
+            standing = np.append(standing, newcomers.counts / len(samples))
+            frozen = np.append(frozen, np.zeros(len(newcomers), np.bool_))
+        kept = np.flatnonzero(frozen | ~redundant(features, standing, settings.mass.ppm))
+        features, standing, frozen = features.take(kept), standing[kept], frozen[kept]
     return features
 
 
 def _revised(
-    features: FeatureSet, fixed: int, observations: list[Observation], settings: Settings
+    features: FeatureSet, frozen: Flags, observations: list[Observation], settings: Settings
 ) -> tuple[FeatureSet, Integers]:
     """Return the features that hold up, updated, and their former rows."""
     count = len(features)
@@ -115,12 +138,14 @@ def _revised(
     pooled = pooled_features(features, peaks, ions, settings.mass.ppm)
     detections = np.sum([seen.detected for seen in observations], axis=0)
     distinct = np.bincount(peaks.feature, peaks.own_snr >= 0.7 * settings.detect.min_snr, count)
-    sighted = np.bincount(peaks.feature, minlength=count)
-    # A feature of runs that were not consulted stays as it is.
-    untouched = (np.arange(count) < fixed) | ((detections == 0) & (distinct == 0) & (sighted < 2))
-    holds = (distinct >= np.maximum(0.3 * detections, 1)) & (np.diff(pooled.spectra.offsets) > 0)
-    kept = np.flatnonzero(untouched | holds)
-    return features.extended(pooled).take(np.where(untouched[kept], kept, kept + count)), kept
+    # A feature that only the refit reveals has to stand out in more of its runs.
+    needed = np.where(
+        detections > 0,
+        np.maximum(0.3 * detections, 1),
+        np.maximum(0.5 * np.bincount(peaks.feature, minlength=count), 2),
+    )
+    kept = np.flatnonzero(frozen | ((distinct >= needed) & (np.diff(pooled.spectra.offsets) > 0)))
+    return features.extended(pooled).take(np.where(frozen[kept], kept, kept + count)), kept
 
 
 def _newcomers(

@@ -7,14 +7,16 @@ import numpy as np
 
 from gcstore.detect.deconvolution import Deconvolution, Known
 from gcstore.detect.outline import Outline, outline
-from gcstore.detect.shape import APEX, DRAG, LEFT, RIGHT, TAIL, USUAL_TAIL
+from gcstore.detect.shape import APEX, LEFT, RAMP, RIGHT
 from gcstore.model import FeatureSet, Flags, Floats, Integers, PeakList, Placement, Run, Singles
+from gcstore.quantify.expectation import expected_shapes
 from gcstore.settings import Settings
 from gcstore.signal.mass import nearest_ion
 from gcstore.signal.traces import Traces, ion_traces
 
-_UNLISTED_ION = 0.001  # of the base peak: how high an ion may be that a spectrum does not list
+_UNLISTED_ION = 3e-5  # of the base peak: how high an ion may be that a spectrum does not list
 _UNREFINED_ERROR = 0.1
+_OVERLOAD_ERROR = 0.25  # a crowded ion source changes the spectrum
 _LEAST_DETECTED_SNR = 3.0
 
 
@@ -41,13 +43,15 @@ def refit(
     wanted = seen_at[features.spectra.owners()], features.spectra.mz
     for traces in ion_traces(run, ppm, settings.detect.peak_width, wanted):
         inside = np.flatnonzero((seen_at >= traces.rt[0]) & (seen_at <= traces.rt[-1]))
+        sought = features.take(inside)
+        shapes = expected_shapes(traces, sought, expected[inside], peaks, placement.peak[inside])
+        known = Known(*shapes, *_known_spectra(traces, sought, settings.mass.ppm))
+        overloaded = is_ramp(known.shape)
+        known.error[overloaded] += _OVERLOAD_ERROR * (known.spectrum[overloaded] + 0.005)
         # Strong peaks go first, so that weak ones start from what is left.
-        height = np.append(np.nan_to_num(peaks.height), 0)[placement.peak[inside]]
-        inside = inside[np.lexsort((expected[inside], -height))]
-        shape, spread = _expected_shapes(
-            traces, features.take(inside), expected[inside], peaks, placement.peak[inside]
-        )
-        known = Known(shape, spread, *_known_spectra(traces, features.take(inside), settings.mass.ppm))
+        at_apex = traces.intensity[known.shape[:, APEX].round().astype(np.int64)]
+        order = np.argsort(-np.sqrt(at_apex * known.spectrum).sum(axis=1), kind="stable")
+        inside, known = inside[order], Known(*(table[order] for table in known))
         resolved = Deconvolution(traces, settings.detect.min_snr, known)
         resolved.search()
         resolved.finish()
@@ -62,47 +66,6 @@ def refit(
         present[present] = still
         peak = outline(resolved, np.arange(len(inside)))
         yield Refit(resolved, inside, traces.owns(seen_at[inside]), present, snr, similarity, peak)
-
-
-def _expected_shapes(
-    traces: Traces, features: FeatureSet, expected: Floats, peaks: PeakList, peak: Integers
-) -> tuple[Floats, Floats]:
-    """Expect each feature's usual shape at its drift-corrected time, unless its peak plainly differs."""
-    width = traces.width
-    apex = traces.rows_at(expected)
-    step = np.gradient(traces.rt)[apex.astype(np.int64)]
-    halves = np.column_stack((features.left_width, features.right_width)) / step[:, None]
-    halves = np.where(halves > 0.4, halves, width / 2)
-    shape = np.column_stack(
-        (apex, halves, np.nan_to_num(features.tail, nan=USUAL_TAIL), np.nan_to_num(features.drag))
-    )
-    spread = np.tile([0.0, 0.1, 0.1, 0.08, 0.02], (len(apex), 1))
-    spread[:, DRAG] += np.nan_to_num(features.drag / 3, nan=0.03)
-    anchors = np.concatenate(
-        ([apex.min(initial=0) - 200 * width], np.sort(apex[peak >= 0]), [apex.max(initial=0) + 200 * width])
-    )
-    after = np.searchsorted(anchors, apex)
-    unanchored = np.minimum(anchors[after] - apex, apex - anchors[after - 1])
-    jitter = np.clip(
-        np.nan_to_num(features.rt_spread / step, nan=0.15 * width),
-        0.06 * halves.sum(axis=1),
-        halves.sum(axis=1) / 2,
-    )
-    spread[:, APEX] = np.hypot(jitter, np.minimum(0.005 * unanchored, 0.5 * width))
-
-    detected = np.flatnonzero(peak >= 0)
-    own = peaks.take(peak[detected])
-    own_halves = np.column_stack((own.left_width, own.right_width)) / step[detected, None]
-    own_halves = np.where(own_halves > 0.4, own_halves, halves[detected])
-    own_apex = traces.rows_at(own.rt)
-    moved = np.abs(own_apex - apex[detected]) > 0.3 * width
-    reshaped = np.abs(np.log(own_halves.sum(axis=1) / halves[detected].sum(axis=1))) > np.where(
-        own.snr > 300, 0.25, 0.5
-    )
-    shape[detected[moved | reshaped], APEX] = own_apex[moved | reshaped]
-    shape[detected[reshaped], LEFT:TAIL] = own_halves[reshaped]
-    spread[detected[reshaped], LEFT:TAIL] = 0.2
-    return shape, spread
 
 
 def ratio_error(traces: Traces) -> float:
@@ -131,7 +94,10 @@ def _judge(resolved: Deconvolution, detected: Flags, settings: Settings) -> tupl
     parts, count = resolved.parts, resolved.known_count
     height, information = resolved.evidence.height[:count], resolved.evidence.information[:count]
     fitted = parts.amount[:count, None].astype(np.float32) * parts.known
-    snr = np.sqrt((fitted**2 * information).sum(axis=1, dtype=np.float64))
+    # Only signal that is really there counts, and no ion for more than its fitted height.
+    expected_snr = np.sqrt((fitted**2 * information).sum(axis=1, dtype=np.float64))
+    borne_out = np.minimum(height, fitted + 1 / np.sqrt(information + np.float32(1e-30)))
+    snr = np.clip((borne_out * fitted * information).sum(axis=1) / (expected_snr + 1e-300), 0, expected_snr)
     allowance = 2 / np.sqrt(information + np.float32(1e-30))
     seen = np.maximum(np.clip(fitted, height - allowance, height + allowance), 0)
     norms = seen.sum(axis=1, dtype=np.float64) * fitted.sum(axis=1, dtype=np.float64)
@@ -150,3 +116,7 @@ def _judge(resolved: Deconvolution, detected: Flags, settings: Settings) -> tupl
         & (similarity >= settings.quantify.min_similarity)
     )
     return convincing | (detected & (snr >= _LEAST_DETECTED_SNR)), snr, similarity
+
+
+def is_ramp(shapes: Floats) -> Flags:
+    return shapes[:, LEFT] > RAMP * shapes[:, RIGHT]

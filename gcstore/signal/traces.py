@@ -34,6 +34,7 @@ class Traces:
     core: tuple[float, float]
     width: float  # of a usual peak at half height, in rows
     floor: float  # noise where there is no signal
+    threshold: float  # the instrument writes nothing lower
     model_error: float  # the share of a strong signal that no fit explains
     points: Spectra  # the raw points, a spectrum for each row
     column: Integers  # of each raw point, or −1
@@ -134,6 +135,7 @@ def ion_traces(
             core,
             width,
             floor,
+            threshold,
             error,
             points,
             place,
