@@ -14,15 +14,16 @@ from gcstore.store.steps import Step
 log = logging.getLogger("gcstore")
 
 
-def apply_sheet(job: Job, sheet: Sheet, *, quiet: bool = False) -> dict[str, str]:
+def apply_sheet(job: Job, sheet: Sheet, *, runs_to_come: bool = False) -> dict[str, str]:
     """Give each sample the values of its row, and return the names that changed, old to new."""
     step = Step(job.analysis, "sheet", json.dumps({"sheet": str(sheet.path.absolute())}))
     with job.store.read() as connection:
         before = {row["sample_id"]: row for row in catalogue.sheet_values(connection, job.analysis)}
     rows, messages = _match(job, sheet, before)
     names = _names(rows, {sample_id: values["sample"] for sample_id, values in before.items()}, messages)
-    for message in () if quiet else messages:
-        log.warning("%s", message)
+    for message in messages:
+        if not (runs_to_come and "no file matches" in message):
+            log.warning("%s", message)
 
     described: list[dict[str, Any]] = [
         {

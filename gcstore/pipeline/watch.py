@@ -112,8 +112,7 @@ def _take(job: Job, arrivals: Arrivals, ready: dict[Path, State], sheet: Path | 
             arrivals.retry(unit_of(Path(problem.path)))
     if sheet:
         try:
-            # The rows of runs that are yet to come are no fault.
-            apply_sheet(job, read_sheet(sheet), quiet=True)
+            apply_sheet(job, read_sheet(sheet), runs_to_come=True)
         except InputError as error:
             log.error("%s", error)
     if job.samples():

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import gcstore
 from gcstore.commands import cli
+from tests.studies import COMPOUNDS, write_msp
 
 
 def command(*arguments, status=0, **options):
@@ -42,9 +43,9 @@ print(*sys.modules)"""
 def test_every_command_has_help_and_a_python_twin():
     for name, found in cli.commands.items():
         assert found.help, name
-    twins = {"run": "process"}
+    twins = {name: name.replace("-", "_") for name in cli.commands} | {"run": "process"}
     ours = [name for name, found in cli.commands.items() if found.callback and not hasattr(found, "commands")]
-    missing = [n for n in ours if not hasattr(gcstore.Study, twins.get(n, n)) and n not in gcstore.__all__]
+    missing = [n for n in ours if not hasattr(gcstore.Study, twins[n]) and n not in gcstore.__all__]
     assert missing == []
 
 
@@ -59,6 +60,16 @@ def test_run_takes_the_good_files_and_fails_for_the_bad(lab, tmp_path):
     assert result.stderr.count("bad.cdf") == 1 and "Quantified 2 samples" in result.stderr
     state = json.loads(command("info", tmp_path / "s", "--format", "json").stdout)
     assert (state["samples"], state["settings"]) == (2, {"mass.ppm": 5, "align.gap": 0.25})
+
+
+def test_a_library_goes_on_naming_as_the_study_grows(study, lab, tmp_path):
+    library = write_msp(tmp_path / "library.msp", lab.truth, 7)
+    command("run", study.path, "--library", library)
+    assert study.info()["named"] == COMPOUNDS - 1
+    command("add", study.path, lab.second)
+    assert "identify" in study.info()["pending"]
+    command("run", study.path)
+    assert (study.info()["named"], study.info()["pending"]) == (COMPOUNDS, {})
 
 
 def test_single_steps_and_housekeeping(study, lab, tmp_path):

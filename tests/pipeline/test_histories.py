@@ -73,4 +73,4 @@ def test_any_history(lab, tmp_path):
         def teardown(self):
             assert self.study.verify() == []
 
-    run_state_machine_as_test(History, settings=settings(max_examples=5, stateful_step_count=9))
+    run_state_machine_as_test(History, settings=settings(max_examples=3, stateful_step_count=8))

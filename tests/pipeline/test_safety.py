@@ -139,6 +139,7 @@ def test_queries_during_a_job_see_whole_commits(study, lab, grown):
         ).row(0)
         assert (points, peaks) == (counted, listed)
         seen.add((samples, peaks))
+        time.sleep(0.1)
     assert finish(writer) == 0 and len(seen) > 1
     assert_same(contents(study), contents(grown))
 

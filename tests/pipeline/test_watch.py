@@ -9,7 +9,7 @@ def wait_until(condition):
     deadline = time.monotonic() + 120
     while not condition():
         assert time.monotonic() < deadline
-        time.sleep(0.05)
+        time.sleep(0.3)
 
 
 def test_a_file_is_handed_out_once_it_has_been_still(tmp_path):
@@ -54,5 +54,6 @@ def test_watch_takes_finished_runs_only(study, lab, tmp_path, caplog):
         stop.set()
         watcher.join()
     assert caplog.text.count("r6.cdf: the file is cut short") == 1
+    assert "no row for 'r1'" in caplog.text and "no file matches" not in caplog.text
     assert column(study, "SELECT group_name FROM samples WHERE sample_id > 4") == ["a", "b"]
     assert study.info()["pending"] == {}
