@@ -43,6 +43,7 @@ def place_on(peaks: PeakList, reference: Marks, settings: Settings) -> tuple[Pla
     # Every match now serves as a landmark, which steadies the curve where strong peaks are few.
     matched = np.flatnonzero(peak >= 0)
     matched = matched[np.maximum(run.lead[peak[matched]], reference.lead[matched]) < run.width]
+    matched = matched[np.diff(run.signature.offsets)[peak[matched]] >= 4]
     if len(matched) >= 5 and len(drift.observed) > 1:
         span = drift.observed[0], drift.observed[-1]
         drift, _ = smooth_drift(run.rt[peak[matched]], reference.rt[matched], span, run.width)

@@ -85,6 +85,11 @@ class Deconvolution:
         for part in parts:
             fit.drop_component(self.sheet, self.parts, part)
 
+    def least_snrs(self) -> Floats:
+        """Return what each component must reach: more if broad, as it may then be baseline."""
+        widths = self.parts.shape[:, LEFT] + self.parts.shape[:, RIGHT]
+        return self.least_snr * np.clip(widths / (_WIDE * self.traces.width), 1, 3)
+
     def unknown(self) -> Integers:
         """Return the components that the search found."""
         return self.known_count + np.flatnonzero(self.parts.alive[self.known_count :])
@@ -103,7 +108,7 @@ class Deconvolution:
             min(4 * traces.model_error, 0.2),
             0.6 * self.least_snr,
         )
-        widths = starting_widths(residual, rows, ions, width / 2)
+        widths = starting_widths(residual, rows, ions, width / 2, 30 * traces.floor)
         taken = np.concatenate((self.parts.shape[self.unknown(), APEX], self._rejected))
         accepted = spaced_seeds(rows, widths, taken, RESOLUTION * width)
         shape = np.column_stack((rows, widths, np.tile([USUAL_TAIL, 0.0], (len(rows), 1))))[accepted]
@@ -156,7 +161,7 @@ class Deconvolution:
         free = self.unknown()
         weigh_evidence(self.sheet, self.parts, free, self.evidence)
         weakest_first = free[np.argsort(self.parts.spectrum[free].sum(axis=1), kind="stable")]
-        if prune(self.sheet, self.parts, weakest_first, self.evidence, 0.7 * self.least_snr, self.snr):
+        if prune(self.sheet, self.parts, weakest_first, self.evidence, 0.7 * self.least_snrs(), self.snr):
             self._rejected = np.append(
                 self._rejected, self.parts.expected[free[~self.parts.alive[free]], APEX]
             )

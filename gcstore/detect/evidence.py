@@ -24,7 +24,8 @@ _TINY = np.float32(1e-30)
 _LEAST_PURITY = 0.2
 _LEAST_PURITY_ON_RAMP = 0.8  # an overloaded compound's spectrum changes as it rises
 _ODD_ION_SNR = 4.5
-_LEAST_OWN_SHARE = 0.05
+_SAME_PROFILE = 0.98  # the cosine of two peaks an eighth of their width apart
+_LEAST_OWN_SHARE = 0.025
 _CLOSE = 0.3  # a neighbour this high, against its own apex, may be the same compound
 
 
@@ -87,7 +88,13 @@ def weigh_evidence(sheet: Sheet, parts: Components, chosen: Integers, evidence: 
                 and parts.alive[other]
                 and parts.window[other, 0] <= apex < parts.window[other, 1]
             ):
-                echo = echo_of(parts.spectrum[other], parts.profile[other, apex % RING], height, information)
+                echo = echo_of(
+                    parts.spectrum[other],
+                    parts.profile[other, apex % RING],
+                    height,
+                    information,
+                    sheet.model_error,
+                )
                 subtract(height, echo, parts.spectrum[other])
         _discount_misfit(sheet, parts, part, information, spare)
         for ion in range(ions):
@@ -152,6 +159,19 @@ def _unresolved(parts: Components, part: int, other: int) -> bool:
 
 
 @kernel
+def _same_profile(parts: Components, part: int, other: int) -> bool:
+    """Nothing in one run decides how two components of one profile share their ions."""
+    own = theirs = both = 0.0
+    for row in range(parts.window[other, 0], parts.window[other, 1]):
+        theirs += parts.profile[other, row % RING] ** 2
+    for row in range(parts.window[part, 0], parts.window[part, 1]):
+        own += parts.profile[part, row % RING] ** 2
+        if parts.window[other, 0] <= row < parts.window[other, 1]:
+            both += parts.profile[part, row % RING] * parts.profile[other, row % RING]
+    return both > _SAME_PROFILE * math.sqrt(own * theirs)
+
+
+@kernel
 def own_snr(parts: Components, part: int, evidence: Evidence) -> float:
     """Return the signal-to-noise of the ions that set a component apart from close neighbours.
 
@@ -168,6 +188,12 @@ def own_snr(parts: Components, part: int, evidence: Evidence) -> float:
         if other != part and parts.alive[other] and parts.window[other, 0] <= apex < parts.window[other, 1]:
             beneath = parts.profile[other, apex % RING]
             if beneath * parts.spectrum[other].sum() > 0.05 * seen.sum() and _unresolved(parts, part, other):
+                if (
+                    part >= len(parts.known)
+                    and other >= len(parts.known)
+                    and _same_profile(parts, part, other)
+                ):
+                    return 0.0
                 share[other] = beneath
                 if (
                     parts.shape[other, LEFT] > RAMP * parts.shape[other, RIGHT]
@@ -199,18 +225,18 @@ def own_snr(parts: Components, part: int, evidence: Evidence) -> float:
             own += rest
         if height[ion] > 0 and height[ion] ** 2 * information[ion] > LEAST_ION_SNR**2:
             clear += height[ion]
-    return 0.0 if buried and own < _LEAST_OWN_SHARE * clear else math.sqrt(total)
+    return 0.0 if own < (2 if buried else 1) * _LEAST_OWN_SHARE * clear else math.sqrt(total)
 
 
 @kernel
 def prune(
-    sheet: Sheet, parts: Components, order: Integers, evidence: Evidence, least: float, snr: Floats
+    sheet: Sheet, parts: Components, order: Integers, evidence: Evidence, least: Floats, snr: Floats
 ) -> int:
     """Drop, in `order`, the components whose own signal-to-noise is under `least`; count them."""
     dropped = 0
     for part in order:
         snr[part] = own_snr(parts, part, evidence)
-        if snr[part] < least:
+        if snr[part] < least[part]:
             drop_component(sheet, parts, part)
             dropped += 1
     return dropped

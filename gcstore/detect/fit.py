@@ -296,7 +296,7 @@ def _update_profile(
 def _relax_profile(first: int, estimate: Floats, information: Floats, shape: Floats, height: float) -> None:
     """Turn row estimates into a profile of height 1 that follows them as far as they are precise.
 
-    It stays near the peak shape and falls away from its apex, or it would take in a look-alike neighbour.
+    It stays under a multiple of the peak shape and falls away from its apex, or it would take in a look-alike neighbour.
     """
     apex = min(max(int(shape[APEX] + 0.5) - first, 0), len(estimate) - 1)
     for step in (-1, 1):
@@ -305,9 +305,7 @@ def _relax_profile(first: int, estimate: Floats, information: Floats, shape: Flo
             value = peak_shape(first + index, shape)
             trust = information[index] * _leeway(value)
             relaxed = (trust * estimate[index] / height + value) / (trust + 1)
-            estimate[index] = min(
-                max(relaxed, 0.5 * value - 0.01, 0.0), 2.5 * value + 0.01, 1.05 * lowest + 1e-4
-            )
+            estimate[index] = min(max(relaxed, 0.0), 2.5 * value + 0.01, 1.05 * lowest + 1e-4)
             if value < 0.7:
                 lowest = min(lowest, max(estimate[index], 0.5 * value))
 

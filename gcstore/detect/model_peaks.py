@@ -45,7 +45,7 @@ def found_peaks(resolved: Deconvolution, accurate: bool) -> PeakList:
     )
     total = height.sum(axis=1, dtype=np.float64)
     in_range = (peak.rt > traces.rt[1]) & (peak.rt < traces.rt[-2])
-    real = traces.owns(peak.rt) & in_range & (snr >= resolved.least_snr)
+    real = traces.owns(peak.rt) & in_range & (snr >= resolved.least_snrs()[chosen])
     peaks = PeakList.build(
         peak.rt,
         spectra,

@@ -10,7 +10,7 @@ from gcstore.detect.shape import APEX, LEFT, RIGHT, peak_shape
 from gcstore.kernel import kernel
 from gcstore.model import Flags, Floats, Integers
 
-_BOUND = 0.003  # a peak starts and ends at this share of its height
+_BOUND = 0.005  # a peak starts and ends at this share of its height
 
 
 class Outline(NamedTuple):

@@ -97,23 +97,30 @@ def ion_apexes(
 
 
 @kernel
-def starting_widths(intensity: Singles, rows: Floats, ions: Integers, usual: float) -> Floats:
-    """Return half-widths for seeds: the usual one, unless the ion shows a lone, much wider peak."""
+def starting_widths(intensity: Singles, rows: Floats, ions: Integers, usual: float, least: float) -> Floats:
+    """Return half-widths for seeds, as their clearest ions show them.
+
+    The usual one serves where the ion is under `least`, or does not fall away as a lone peak does.
+    """
     widths = np.full((len(rows), 2), usual)
     last = len(intensity) - 1
     for seed in range(len(rows)):
         trace, apex = intensity[:, ions[seed]], int(rows[seed] + 0.5)
-        left = right = 0
-        lone = True
+        half = trace[apex] / 2
+        left = right = 0.0
+        lone = trace[apex] > least
         for step in (-1, 1):
             row, lowest = apex, trace[apex]
-            while 0 < row < last and trace[apex] / 2 < trace[row] <= lowest + 0.1 * trace[apex]:
+            while 0 < row < last and half < trace[row] <= lowest + 0.2 * half:
                 lowest = min(lowest, trace[row])
                 row += step
-            beyond = min(max(apex + 3 * (row - apex), 0), last)
-            lone = lone and trace[row] <= trace[apex] / 2 and trace[beyond] < trace[apex] / 4
-            left, right = right, abs(row - apex)
-        if lone and left + right > 3 * usual + 2:
+            lone = (
+                lone and trace[row] <= half and trace[min(max(apex + 3 * (row - apex), 0), last)] < half / 2
+            )
+            if lone:
+                crossing = row - step * (half - trace[row]) / (trace[row - step] - trace[row])
+                left, right = right, max(step * (crossing - rows[seed]), 0.5 * usual)
+        if lone:
             widths[seed, 0], widths[seed, 1] = left, right
     return widths
 

@@ -2,7 +2,7 @@
 
 With u = |t − apex| / half-width on that side, the core is exp(−ln2 · u² / (1 − q + q·u)).
 Before the apex q is 0, a Gaussian. After it, the tail q runs towards 1, an exponential, and a
-share d of the height is a slow drag, exp(−u/12) / √(1 + u²), as active sites on a column cause.
+share d of the height is a slow drag, exp(−u/8) / √(1 + u²), as active sites on a column cause.
 """
 
 import math
@@ -15,10 +15,10 @@ from gcstore.model import Floats
 APEX, LEFT, RIGHT, TAIL, DRAG = range(5)  # a shape's parameters; the first three are in rows
 PARAMETERS = 5
 USUAL_TAIL = 0.2
-RAMP = 4.0  # a front this many times longer than the back means overload
+RAMP = 2.5  # a front this many times longer than the back means overload
 _HEIGHT, _MISFIT = PARAMETERS, PARAMETERS + 1
 _LN2 = math.log(2)
-_DRAG_LENGTH = 12.0
+_DRAG_LENGTH = 8.0
 _FURTHEST = 6.0  # standard deviations of the prior; beyond that it is another compound
 
 

@@ -12,21 +12,21 @@ from gcstore.detect.shape import APEX
 from gcstore.kernel import kernel
 from gcstore.model import Integers, Singles
 
-_RATIO_NOISE = 0.02
-
 
 @kernel
-def echo_of(neighbour: Singles, beneath: float, height: Singles, information: Singles) -> float:
+def echo_of(
+    neighbour: Singles, beneath: float, height: Singles, information: Singles, model_error: float
+) -> float:
     """Return the multiple of a neighbour's spectrum that is copied into measured ion heights.
 
-    `beneath` is the neighbour's profile at the component's apex; a copy larger than that is a
-    peak of its own, such as an isomer's.
+    `beneath` is the neighbour's profile at the component's apex; a copy that is larger than that,
+    and makes up much of the component, is a peak of its own, such as an isomer's.
     """
     bound = np.float32(np.inf)
     for ion in range(len(height)):
-        highest = (np.float32(1.06) * height[ion] + np.float32(3) / np.sqrt(information[ion])) / neighbour[
-            ion
-        ]
+        highest = (
+            np.float32(1 + 3 * model_error) * height[ion] + np.float32(3) / np.sqrt(information[ion])
+        ) / neighbour[ion]
         bound = min(bound, highest if neighbour[ion] > 0 else np.float32(np.inf))
     if not 0 < bound < np.inf:
         return 0.0
@@ -37,7 +37,7 @@ def echo_of(neighbour: Singles, beneath: float, height: Singles, information: Si
         for ion in range(len(height)):
             copy = echo * neighbour[ion]
             precision = information[ion] / (
-                np.float32(1) + information[ion] * (np.float32(_RATIO_NOISE) * copy) ** 2
+                np.float32(1) + information[ion] * (np.float32(model_error) * copy) ** 2
             )
             on_line = (height[ion] - copy) * abs(height[ion] - copy) * precision < 4
             clear = copy * copy * precision > 4
@@ -46,7 +46,8 @@ def echo_of(neighbour: Singles, beneath: float, height: Singles, information: Si
             total += on_line * precision * neighbour[ion] * height[ion]
             norm += on_line * precision * neighbour[ion] * neighbour[ion]
         echo = min(total / (norm + np.float32(1e-30)), bound)
-    return echo if 0 < echo < beneath and matching >= max(4, 0.15 * telling) else 0.0
+    minor = echo * neighbour.sum() < 0.4 * height.sum() and matching >= max(5, 0.2 * telling)
+    return echo if echo > 0 and (minor or (echo < beneath and matching >= max(4, 0.15 * telling))) else 0.0
 
 
 @kernel
@@ -66,8 +67,14 @@ def unmix(sheet: Sheet, parts: Components, chosen: Integers) -> None:
             if not measured:
                 measured = True
                 project_component(sheet, parts, part, 0.0, pull, information)
-            echo = echo_of(parts.spectrum[other], parts.profile[other, apex % RING], spectrum, information)
-            if echo > 0:
+            echo = echo_of(
+                parts.spectrum[other],
+                parts.profile[other, apex % RING],
+                spectrum,
+                information,
+                sheet.model_error,
+            )
+            if echo > 0 and (other >= len(parts.known) or echo < parts.profile[other, apex % RING]):
                 for ion in range(len(spectrum)):
                     change[ion] = min(np.float32(echo) * parts.spectrum[other, ion], spectrum[ion])
                     spectrum[ion] -= change[ion]

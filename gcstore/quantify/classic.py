@@ -15,7 +15,7 @@ from gcstore.model import Alignment, Cells, FeatureSet, Flags, Floats, Mapper, P
 from gcstore.quantify.cells import measure
 from gcstore.quantify.observe import observe
 from gcstore.quantify.pooling import pooled_features, stacked
-from gcstore.quantify.refinement import _telling_runs
+from gcstore.quantify.refinement import telling_runs
 from gcstore.settings import Settings
 
 _ROUNDS = 2
@@ -32,7 +32,7 @@ def surveyed(
     """
     features = alignment.features
     held = np.array([placement.peak >= 0 for placement in alignment.placements])
-    runs = [samples[run] for run in _telling_runs(held, samples)]
+    runs = [samples[run] for run in telling_runs(held, samples)]
     improves = settings.detect.method == "model"
     for _ in range(_ROUNDS if improves else 1):
         look = partial(observe, features, held.sum(axis=0), settings)

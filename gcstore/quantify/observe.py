@@ -24,7 +24,7 @@ class PeakSightings(NamedTuple):
     tail: Floats
     drag: Floats
     snr: Floats
-    own_snr: Floats  # of the ions that no better-founded neighbour explains
+    distinctness: Floats  # signal that no better-founded neighbour explains; 1 is enough for detection
 
 
 class IonSightings(NamedTuple):
@@ -84,7 +84,7 @@ def _peak_sightings(fitted: Refit, parts: Integers, standing: Floats, placement:
     resolved, peak = fitted.resolved, fitted.peak
     resolved.drop(resolved.unknown())
     order = parts[np.argsort(standing[fitted.features[parts]], kind="stable")]
-    prune(resolved.sheet, resolved.parts, order, resolved.evidence, resolved.least_snr / 2, resolved.snr)
+    prune(resolved.sheet, resolved.parts, order, resolved.evidence, resolved.least_snrs() / 2, resolved.snr)
     return PeakSightings(
         fitted.features[parts],
         placement.drift.to_aligned(peak.rt[parts]),
@@ -93,7 +93,7 @@ def _peak_sightings(fitted: Refit, parts: Integers, standing: Floats, placement:
         resolved.parts.shape[parts, TAIL],
         resolved.parts.shape[parts, DRAG],
         fitted.snr[parts],
-        resolved.snr[parts],
+        resolved.snr[parts] / resolved.least_snrs()[parts],
     )
 
 

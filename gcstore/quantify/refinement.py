@@ -36,7 +36,7 @@ _ROUNDS = 2
 def refine(alignment: Alignment, samples: Sequence[Sample], settings: Settings, mapper: Mapper) -> Alignment:
     """Sharpen spectra and shapes, drop features that neighbours explain, add those they were hiding."""
     held = np.array([placement.peak >= 0 for placement in alignment.placements])
-    runs = _telling_runs(held, samples)
+    runs = telling_runs(held, samples)
     if not len(runs) or not len(alignment.features):
         return alignment
     features = _refined(
@@ -67,7 +67,7 @@ def discover(
     if not len(newcomers):
         return features
     held = newcomers.presence.T[np.argsort(newcomers.runs)]
-    runs = _telling_runs(held, samples)
+    runs = telling_runs(held, samples)
     extended = features.extended(newcomers.features(features.accurate))
     if not len(runs):
         return extended
@@ -82,7 +82,7 @@ def discover(
     )
 
 
-def _telling_runs(held: Flags, samples: Sequence[Sample]) -> Integers:
+def telling_runs(held: Flags, samples: Sequence[Sample]) -> Integers:
     """Choose raw runs, each time the one that adds most to the features seen least so far."""
     candidates = np.flatnonzero(np.array([sample.has_raw for sample in samples]) & held.any(axis=1))
     if len(candidates) <= _MOST_RUNS:
@@ -137,7 +137,7 @@ def _revised(
     ions = stacked([sightings for seen in observations for sightings in seen.ions])
     pooled = pooled_features(features, peaks, ions, settings.mass.ppm)
     detections = np.sum([seen.detected for seen in observations], axis=0)
-    distinct = np.bincount(peaks.feature, peaks.own_snr >= 0.7 * settings.detect.min_snr, count)
+    distinct = np.bincount(peaks.feature, peaks.distinctness >= 0.7, count)
     # A feature that only the refit reveals has to stand out in more of its runs.
     needed = np.where(
         detections > 0,
