@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gcstore.detect import fit
+from gcstore.detect import fit, terms
 from gcstore.detect.evidence import Evidence, prune, weigh_evidence
 from gcstore.detect.seeds import find_seeds, spaced_seeds, starting_widths
 from gcstore.detect.shape import APEX, LEFT, PARAMETERS, RIGHT, USUAL_TAIL
@@ -49,7 +49,7 @@ class Deconvolution:
         knots = self._knots()
         baseline = np.zeros((len(knots), ions), np.float32)
         moved = np.zeros(rows + 1, np.int64)
-        self.sheet = fit.Sheet(
+        self.sheet = terms.Sheet(
             traces.intensity,
             traces.intensity.copy(),
             traces.weight,
@@ -83,7 +83,7 @@ class Deconvolution:
 
     def drop(self, parts: Integers) -> None:
         for part in parts:
-            fit.drop_component(self.sheet, self.parts, part)
+            terms.drop_component(self.sheet, self.parts, part)
 
     def least_snrs(self) -> Floats:
         """Return what each component must reach: more if broad, as it may then be baseline."""
@@ -129,7 +129,7 @@ class Deconvolution:
         self.parts.alive[new] = True
         self.parts.shape[new] = self.parts.expected[new] = shape
         self.parts.spread[new] = spread
-        fit.start_components(self.parts, new, len(self.traces.rt))
+        terms.start_components(self.parts, new, self.traces.intensity)
         self.evidence = Evidence(*(_grown(table, count) for table in self.evidence))
         self.snr = _grown(self.snr, count)
         return new
@@ -168,12 +168,13 @@ class Deconvolution:
             fit.settle(self.sheet, self.parts, self._living(), fit.FLEXIBLE, 3)
 
 
-def _no_components(ions: int, known: Known) -> fit.Components:
-    return fit.Components(
+def _no_components(ions: int, known: Known) -> terms.Components:
+    return terms.Components(
         alive=np.empty(0, np.bool_),
         seen=np.empty(0, np.int64),
         window=np.empty((0, 2), np.int64),
-        profile=np.empty((0, fit.RING), np.float32),
+        reach=np.empty(0, np.int64),
+        profile=np.empty((0, terms.RING), np.float32),
         spectrum=np.empty((0, ions), np.float32),
         shape=np.empty((0, PARAMETERS)),
         expected=np.empty((0, PARAMETERS)),

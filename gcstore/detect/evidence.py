@@ -5,7 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from gcstore.detect.fit import (
+from gcstore.detect.shape import APEX, LEFT, RAMP, RIGHT
+from gcstore.detect.terms import (
     RING,
     Components,
     Sheet,
@@ -14,7 +15,6 @@ from gcstore.detect.fit import (
     project_component,
     subtract,
 )
-from gcstore.detect.shape import APEX, LEFT, RAMP, RIGHT
 from gcstore.detect.unmixing import echo_of
 from gcstore.kernel import kernel
 from gcstore.model import Floats, Integers, Singles

@@ -5,106 +5,67 @@ revisited only after something in its window has moved.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from gcstore.detect.shape import APEX, fit_shape, peak_extent, peak_shape
+from gcstore.detect.shape import APEX, TAIL, fit_shape, peak_shape
+from gcstore.detect.terms import (
+    RING,
+    SETTLED,
+    Components,
+    Sheet,
+    last_moved,
+    moved_under,
+    project_component,
+    rows_above,
+    stamp,
+    subtract,
+    uncensored,
+    window_of,
+)
 from gcstore.kernel import kernel
-from gcstore.model import Flags, Floats, Integers, Singles
+from gcstore.model import Floats, Integers, Singles, offsets_of
 
-RING = 1024  # a profile holds row r at r % RING, so its window can move without copying
 HOLD_SHAPE, RIGID, FLEXIBLE = range(3)
-_SETTLED = 4.0  # an update that gains less χ² than this wakes no neighbour
 
 
-class Sheet(NamedTuple):
-    """The data being fitted. `moved` is the tick at which each row last changed, then the clock."""
+def settle(sheet: Sheet, parts: Components, chosen: Integers, freedom: int, sweeps: int) -> None:
+    """Update the chosen components until nothing moves, or `sweeps` times; then the baseline.
 
-    intensity: Singles
-    residual: Singles
-    weight: Singles
-    moved: Integers
-    knots: Integers
-    baseline: Singles  # knots by ions
-    knot_seen: Integers
-    model_error: float
-    threshold: float
-
-
-class Components(NamedTuple):
-    """The terms of the fit. The first `len(known)` have a known spectrum, of sd `known_error`."""
-
-    alive: Flags
-    seen: Integers
-    window: Integers  # first row, end row
-    profile: Singles  # about 1 at the apex
-    spectrum: Singles  # apex heights
-    shape: Floats
-    expected: Floats
-    spread: Floats
-    known: Singles
-    known_error: Singles
-    amount: Floats  # the multiple of the known spectrum
+    Overlapping components are settled together, in the order given, while their rows are in cache.
+    """
+    apex, left, right = parts.shape[chosen, :TAIL].T
+    by_start = np.argsort(apex - 2 * left, kind="stable")
+    reached = np.maximum.accumulate((apex + 2 * right)[by_start])
+    cluster = np.zeros(len(chosen), np.int64)
+    cluster[by_start[1:]] = np.cumsum((apex - 2 * left)[by_start[1:]] > reached[:-1])
+    order = chosen[np.argsort(cluster, kind="stable")]
+    settle_clusters(sheet, parts, order, offsets_of(np.bincount(cluster)), freedom, sweeps)
 
 
 @kernel
-def settle(sheet: Sheet, parts: Components, order: Integers, freedom: int, sweeps: int) -> None:
-    """Update components in `order`, and now and then the baseline, until nothing moves, or `sweeps` times."""
+def settle_clusters(
+    sheet: Sheet, parts: Components, order: Integers, offsets: Integers, freedom: int, sweeps: int
+) -> None:
     work = np.empty((3, sheet.residual.shape[1]), np.float32)
     rows = np.empty((3, RING))
-    for sweep in range(sweeps):
-        started = sheet.moved[-1]
-        for part in order:
-            if parts.alive[part] and moved_under(sheet.moved, parts, part) >= parts.seen[part]:
-                gain, clarity = _update_spectrum(sheet, parts, part, work)
-                if freedom != HOLD_SHAPE and clarity > 0:
-                    gain += _update_profile(sheet, parts, part, freedom, clarity, rows)
-                first, end = _rows_above(parts, part, math.sqrt(0.1 * _SETTLED / (gain + 1e-9)))
-                parts.seen[part] = stamp(sheet.moved, first, end, gain)
-        for knot in range(len(sheet.knots) if sweep % 4 == 0 else 0):
-            first, end = sheet.knots[max(knot - 1, 0)], sheet.knots[min(knot + 1, len(sheet.knots) - 1)] + 1
-            if last_moved(sheet.moved, first, end) >= sheet.knot_seen[knot]:
-                gain = _update_knot(sheet, knot, first, end, work)
-                sheet.knot_seen[knot] = stamp(sheet.moved, first, end, gain / 25)
-        if sheet.moved[-1] == started:
-            break
-
-
-@kernel
-def last_moved(moved: Integers, first: int, end: int) -> int:
-    latest = 0
-    for row in range(first, end):
-        latest = max(latest, moved[row])
-    return latest
-
-
-@kernel
-def moved_under(moved: Integers, parts: Components, part: int) -> int:
-    """Return the last tick at which something moved under the body of a component."""
-    first, end = _rows_above(parts, part, 0.03)
-    return last_moved(moved, first, end)
-
-
-@kernel
-def _rows_above(parts: Components, part: int, level: float) -> tuple[int, int]:
-    first, end = parts.window[part, 0], parts.window[part, 1]
-    while first < end and parts.profile[part, first % RING] < level:
-        first += 1
-    while first < end and parts.profile[part, (end - 1) % RING] < level:
-        end -= 1
-    return first, end
-
-
-@kernel
-def stamp(moved: Integers, first: int, end: int, gain: float) -> int:
-    """Mark the rows if the gain matters; return the tick from which the term is due again."""
-    if gain < _SETTLED:
-        return moved[-1] + 1
-    moved[-1] += 1
-    for row in range(first, end):
-        moved[row] = moved[-1]
-    return moved[-1]
+    for cluster in range(len(offsets) - 1):
+        for _ in range(sweeps):
+            started = sheet.moved[-1]
+            for part in order[offsets[cluster] : offsets[cluster + 1]]:
+                if parts.alive[part] and moved_under(sheet.moved, parts, part) >= parts.seen[part]:
+                    gain, clarity = _update_spectrum(sheet, parts, part, work)
+                    if freedom != HOLD_SHAPE and clarity > 0:
+                        gain += _update_profile(sheet, parts, part, freedom, clarity, rows)
+                    first, end = rows_above(parts, part, math.sqrt(0.1 * SETTLED / (gain + 1e-9)))
+                    parts.seen[part] = stamp(sheet.moved, first, end, gain)
+            if sheet.moved[-1] == started:
+                break
+    for knot in range(len(sheet.knots)):
+        first, end = sheet.knots[max(knot - 1, 0)], sheet.knots[min(knot + 1, len(sheet.knots) - 1)] + 1
+        if last_moved(sheet.moved, first, end) >= sheet.knot_seen[knot]:
+            gain = _update_knot(sheet, knot, first, end, work)
+            sheet.knot_seen[knot] = stamp(sheet.moved, first, end, gain / 25)
 
 
 @kernel
@@ -114,35 +75,6 @@ def _project(residual: Singles, weight: Singles, value: float, pull: Singles, in
     for ion in range(len(pull)):
         pull[ion] += c * weight[ion] * residual[ion]
         information[ion] += c * c * weight[ion]
-
-
-@kernel
-def project_component(
-    sheet: Sheet, parts: Components, part: int, censored_below: float, pull: Singles, information: Singles
-) -> None:
-    """Set Σ w·c·r and Σ w·c² over a component's profile c."""
-    pull[:], information[:] = 0, 0
-    threshold = np.float32(censored_below)
-    for row in range(parts.window[part, 0], parts.window[part, 1]):
-        c = parts.profile[part, row % RING]
-        residual, weight, intensity = sheet.residual[row], sheet.weight[row], sheet.intensity[row]
-        for ion in range(len(pull)):
-            pull[ion] += c * weight[ion] * _uncensored(residual[ion], intensity[ion], threshold)
-            information[ion] += c * c * weight[ion]
-
-
-@kernel
-def _uncensored(residual: np.float32, intensity: np.float32, threshold: np.float32) -> np.float32:
-    """Forgive a fit for exceeding a point that reads 0 only because it is under the threshold."""
-    slack = max(np.float32(0.7) * threshold - np.float32(0.6) * intensity, np.float32(0))
-    return min(residual + slack, max(residual, np.float32(0)))
-
-
-@kernel
-def subtract(residual: Singles, value: float, spectrum: Singles) -> None:
-    c = np.float32(value)
-    for ion in range(len(spectrum)):
-        residual[ion] -= c * spectrum[ion]
 
 
 @kernel
@@ -164,7 +96,7 @@ def _update_knot(sheet: Sheet, knot: int, first: int, end: int, work: Singles) -
     for ion in range(len(pull)):
         change[ion] = max(pull[ion] / (information[ion] + np.float32(1e-30)), -level[ion])
         gain += change[ion] * change[ion] * information[ion]
-    if gain < _SETTLED:
+    if gain < SETTLED:
         return 0.0
     subtract(level, -1.0, change)
     for row in range(first, end):
@@ -174,16 +106,17 @@ def _update_knot(sheet: Sheet, knot: int, first: int, end: int, work: Singles) -
 
 @kernel
 def _update_spectrum(sheet: Sheet, parts: Components, part: int, work: Singles) -> tuple[float, float]:
-    """Refit a component's ion heights; return the χ² gained and its best ion's signal-to-noise."""
-    estimate, information, change = work[0], work[1], work[2]
-    spectrum, profile = parts.spectrum[part], parts.profile[part]
+    """Refit a component's ion heights; return the χ² gained and its signal-to-noise."""
+    ions = parts.reach[part]
+    estimate, information, change = work[0, :ions], work[1, :ions], work[2, :ions]
+    spectrum, profile = parts.spectrum[part, :ions], parts.profile[part]
     project_component(
         sheet, parts, part, sheet.threshold if part < len(parts.known) else 0.0, estimate, information
     )
     for ion in range(len(spectrum)):
         estimate[ion] = spectrum[ion] + estimate[ion] / (information[ion] + np.float32(1e-30))
     if part < len(parts.known):
-        known, error = parts.known[part], parts.known_error[part]
+        known, error = parts.known[part, :ions], parts.known_error[part, :ions]
         parts.amount[part] = known_amount(estimate, information, known, error, parts.amount[part])
         amount = np.float32(parts.amount[part])
         for ion in range(len(spectrum)):
@@ -256,7 +189,11 @@ def _update_profile(
     Each row gives its own estimate from the spectrum. The peak shape is fitted to those, and the
     profile departs from that shape as far as their precision justifies.
     """
-    spectrum, profile, shape = parts.spectrum[part], parts.profile[part], parts.shape[part]
+    spectrum, profile, shape = (
+        parts.spectrum[part, : parts.reach[part]],
+        parts.profile[part],
+        parts.shape[part],
+    )
     first, end = parts.window[part, 0], parts.window[part, 1]
     estimate, information, weights = rows[0, : end - first], rows[1, : end - first], rows[2, : end - first]
     threshold = np.float32(sheet.threshold if part < len(parts.known) else 0)
@@ -264,7 +201,7 @@ def _update_profile(
         residual, weight, intensity = sheet.residual[row], sheet.weight[row], sheet.intensity[row]
         pull = norm = np.float32(0)
         for ion in range(len(spectrum)):
-            pull += spectrum[ion] * weight[ion] * _uncensored(residual[ion], intensity[ion], threshold)
+            pull += spectrum[ion] * weight[ion] * uncensored(residual[ion], intensity[ion], threshold)
             norm += spectrum[ion] * weight[ion] * spectrum[ion]
         estimate[row - first] = profile[row % RING] + pull / (norm + 1e-30)
         information[row - first] = norm
@@ -314,31 +251,3 @@ def _relax_profile(first: int, estimate: Floats, information: Floats, shape: Flo
 def _leeway(value: float) -> float:
     """Return the variance by which a real profile may miss the peak shape, where that has `value`."""
     return (0.03 * math.sqrt(value) + 0.0012) ** 2
-
-
-@kernel
-def window_of(shape: Floats, level: float, rows: int) -> tuple[int, int]:
-    """Return the first and end row over which the shape exceeds `level`."""
-    before, after = peak_extent(shape, level)
-    reach = RING // 2 - 2
-    return max(int(max(before, shape[APEX] - reach)), 0), min(int(min(after, shape[APEX] + reach)) + 2, rows)
-
-
-@kernel
-def start_components(parts: Components, new: Integers, rows: int) -> None:
-    """Give new components their peak shape as a profile."""
-    for part in new:
-        first, end = window_of(parts.shape[part], 0.005, rows)
-        parts.window[part, 0], parts.window[part, 1] = first, end
-        for row in range(first, end):
-            parts.profile[part, row % RING] = peak_shape(row, parts.shape[part])
-
-
-@kernel
-def drop_component(sheet: Sheet, parts: Components, part: int) -> None:
-    """Hand a component's signal back to the residual."""
-    first, end = parts.window[part, 0], parts.window[part, 1]
-    for row in range(first, end):
-        subtract(sheet.residual[row], -parts.profile[part, row % RING], parts.spectrum[part])
-    parts.alive[part] = False
-    stamp(sheet.moved, first, end, np.inf)

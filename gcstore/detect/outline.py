@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 
 from gcstore.detect.deconvolution import Deconvolution
-from gcstore.detect.fit import RING, Components
 from gcstore.detect.shape import APEX, LEFT, RIGHT, peak_shape
+from gcstore.detect.terms import RING, Components
 from gcstore.kernel import kernel
 from gcstore.model import Flags, Floats, Integers
 

@@ -65,11 +65,15 @@ def ion_apexes(
         if not (searched[max(row, 0)] or searched[row + 1] or searched[min(row + 2, rows - 1)]):
             continue
         before, here, after = filtered[(row + 2) % 3], filtered[(row + 3) % 3], filtered[(row + 1) % 3]
-        after[:] = 0
-        for tap in range(len(taps)):
-            source, factor = residual[min(max(row + 1 + tap - reach, 0), rows - 1)], taps[tap]
+        middle = residual[row + 1]
+        for ion in range(ions):
+            after[ion] = taps[reach] * middle[ion]
+        for lag in range(1, reach + 1, 2):  # four rows a pass; the taps are symmetric
+            near, far = taps[reach + lag], taps[reach + lag + 1] if lag < reach else np.float32(0)
+            a, b = residual[max(row + 1 - lag, 0)], residual[min(row + 1 + lag, rows - 1)]
+            c, d = residual[max(row - lag, 0)], residual[min(row + 2 + lag, rows - 1)]
             for ion in range(ions):
-                after[ion] += factor * source[ion]
+                after[ion] += near * (a[ion] + b[ion]) + far * (c[ion] + d[ion])
         if row < 1 or not searched[row]:
             continue
         early, now, late = weight[max(row - reach, 0)], weight[row], weight[min(row + reach, rows - 1)]

@@ -7,8 +7,8 @@ with none below; fragments that two compounds really share do not line up like t
 
 import numpy as np
 
-from gcstore.detect.fit import RING, Components, Sheet, project_component, stamp, subtract
 from gcstore.detect.shape import APEX
+from gcstore.detect.terms import RING, Components, Sheet, project_component, stamp, subtract
 from gcstore.kernel import kernel
 from gcstore.model import Integers, Singles
 

@@ -24,7 +24,7 @@ def counting_gain(matrix: Singles, floor: float, width: float) -> float:
 
 def _gain_at_lag(matrix: Singles, floor: float, lag: int) -> float:
     for highest in (60 * floor, np.inf):
-        ratios, _ = spectral_scatter(matrix, lag, max(1, matrix.size // 300_000), 4 * floor, highest)
+        ratios, _ = spectral_scatter(matrix, lag, max(1, matrix.size // 100_000), 4 * floor, highest)
         if len(ratios) >= 30:
             return float(np.median(ratios)) / _MEDIAN_CHI2
     return 0.0
@@ -33,7 +33,7 @@ def _gain_at_lag(matrix: Singles, floor: float, lag: int) -> float:
 def model_error(matrix: Singles, floor: float, gain: float) -> float:
     """Return the share by which strong ions scatter about their spectrum from scan to scan."""
     ratios, intensity = spectral_scatter(
-        matrix, 1, max(1, matrix.size // 500_000), max(1000 * gain, 50 * floor), np.inf
+        matrix, 1, max(1, matrix.size // 200_000), max(1000 * gain, 50 * floor), np.inf
     )
     if len(ratios) < 30:
         return LEAST_MODEL_ERROR
