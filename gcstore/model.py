@@ -53,7 +53,7 @@ class Spectra:
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
-    def __getitem__(self, index: int) -> tuple[Floats, Floats]:
+    def __getitem__(self, index: int | np.integer) -> tuple[Floats, Floats]:
         ions = slice(self.offsets[index], self.offsets[index + 1])
         return self.mz[ions], self.intensity[ions]
 

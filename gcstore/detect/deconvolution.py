@@ -40,7 +40,7 @@ class Deconvolution:
         self.parts = _no_components(ions, known)
         self.snr = np.empty(0)
         self.evidence = Evidence(*np.empty((3, 0, ions), np.float32), np.empty(0, np.int64))
-        self._searched_at = -1
+        self._searched_at = self._unmixed_at = -1
         self._rejected = np.empty(0)
         if self.known_count:
             self._add(known.shape, known.spread)
@@ -106,7 +106,7 @@ class Deconvolution:
             searched,
             width,
             min(4 * traces.model_error, 0.2),
-            0.6 * self.least_snr,
+            0.6 * self.least_snr * width / traces.width,
         )
         widths = starting_widths(residual, rows, ions, width / 2, 30 * traces.floor)
         taken = np.concatenate((self.parts.shape[self.unknown(), APEX], self._rejected))
@@ -154,7 +154,8 @@ class Deconvolution:
             order = new if freedom != fit.FLEXIBLE else self._living()
             fit.settle(self.sheet, self.parts, order, freedom, sweeps)
         for _ in range(2):
-            unmix(self.sheet, self.parts, self.unknown())
+            since, self._unmixed_at = self._unmixed_at, self.sheet.moved[-1]
+            unmix(self.sheet, self.parts, self.unknown(), since)
             fit.settle(self.sheet, self.parts, self._living(), fit.FLEXIBLE, 2)
 
     def _prune(self) -> None:

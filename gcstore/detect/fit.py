@@ -233,7 +233,8 @@ def _update_profile(
 def _relax_profile(first: int, estimate: Floats, information: Floats, shape: Floats, height: float) -> None:
     """Turn row estimates into a profile of height 1 that follows them as far as they are precise.
 
-    It stays under a multiple of the peak shape and falls away from its apex, or it would take in a look-alike neighbour.
+    It stays under a multiple of the peak shape and falls away from its apex, or it would take in a
+    look-alike neighbour.
     """
     apex = min(max(int(shape[APEX] + 0.5) - first, 0), len(estimate) - 1)
     for step in (-1, 1):

@@ -60,7 +60,7 @@ def ion_apexes(
     filtered = np.zeros((3, ions), np.float32)
     snr2 = np.empty(ions, np.float32)
     reach = len(taps) // 2
-    prominent = prominence / taps[reach]
+    prominent = np.float32(prominence / taps[reach])
     for row in range(-1, rows - 1):
         if not (searched[max(row, 0)] or searched[row + 1] or searched[min(row + 2, rows - 1)]):
             continue
@@ -76,21 +76,24 @@ def ion_apexes(
                 after[ion] += near * (a[ion] + b[ion]) + far * (c[ion] + d[ion])
         if row < 1 or not searched[row]:
             continue
+        signal = intensity[row]
         early, now, late = weight[max(row - reach, 0)], weight[row], weight[min(row + reach, rows - 1)]
-        found = 0
+        found = np.float32(0)
         for ion in range(ions):
             # The filter's ends have a third of its middle's gain, so their noise counts a ninth.
-            precision = min(now[ion], np.float32(9) * early[ion], np.float32(9) * late[ion])
-            peaks = (here[ion] > 0) & (here[ion] > before[ion]) & (here[ion] >= after[ion])
-            snr2[ion] = here[ion] * here[ion] * precision if peaks else np.float32(0)
-            found += snr2[ion] > np.float32(_LEAST_ION_SNR**2)
+            value = here[ion] * here[ion] * min(now[ion], np.float32(9) * min(early[ion], late[ion]))
+            peaks = (
+                (here[ion] > before[ion])
+                & (here[ion] >= after[ion])
+                & (value > np.float32(_LEAST_ION_SNR**2))
+            )
+            snr2[ion] = value * np.float32(peaks & (here[ion] > prominent * signal[ion]))
+            found += snr2[ion]
         for ion in range(ions if found else 0):
             if (
-                snr2[ion] > _LEAST_ION_SNR**2
+                snr2[ion] > 0
                 and min(intensity[row - 1, ion], intensity[row + 1, ion]) > 0.1 * intensity[row, ion]
             ):
-                if here[ion] < prominent * intensity[row, ion]:
-                    continue
                 lag = 0.5 * (before[ion] - after[ion]) / (before[ion] - 2 * here[ion] + after[ion])
                 step, snr = int((row + lag) * _STEPS + 0.5), math.sqrt(snr2[ion])
                 votes[step] += snr - 2

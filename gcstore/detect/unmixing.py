@@ -8,7 +8,7 @@ with none below; fragments that two compounds really share do not line up like t
 import numpy as np
 
 from gcstore.detect.shape import APEX
-from gcstore.detect.terms import RING, Components, Sheet, project_component, stamp, subtract
+from gcstore.detect.terms import RING, Components, Sheet, moved_under, project_component, stamp, subtract
 from gcstore.kernel import kernel
 from gcstore.model import Integers, Singles
 
@@ -22,27 +22,26 @@ def echo_of(
     `beneath` is the neighbour's profile at the component's apex; a copy that is larger than that,
     and makes up much of the component, is a peak of its own, such as an isomer's.
     """
-    bound = np.float32(np.inf)
+    bound, leeway = np.float32(1e6), np.float32(1 + 3 * model_error)
     for ion in range(len(height)):
-        highest = (
-            np.float32(1 + 3 * model_error) * height[ion] + np.float32(3) / np.sqrt(information[ion])
-        ) / neighbour[ion]
-        bound = min(bound, highest if neighbour[ion] > 0 else np.float32(np.inf))
-    if not 0 < bound < np.inf:
+        if leeway * height[ion] < bound * neighbour[ion] and neighbour[ion] > 0:
+            bound = min(
+                bound, (leeway * height[ion] + np.float32(3) / np.sqrt(information[ion])) / neighbour[ion]
+            )
+    if not 0 < bound < 1e6:
         return 0.0
-    echo, telling, matching = bound, 0, 0
+    echo = bound
     for _ in range(3):
-        total = norm = np.float32(0)
-        telling = matching = 0
+        total = norm = telling = matching = np.float32(0)
         for ion in range(len(height)):
             copy = echo * neighbour[ion]
             precision = information[ion] / (
                 np.float32(1) + information[ion] * (np.float32(model_error) * copy) ** 2
             )
-            on_line = (height[ion] - copy) * abs(height[ion] - copy) * precision < 4
-            clear = copy * copy * precision > 4
+            on_line = np.float32((height[ion] - copy) * abs(height[ion] - copy) * precision < np.float32(4))
+            clear = np.float32(copy * copy * precision > np.float32(4))
             telling += clear
-            matching += clear & on_line
+            matching += clear * on_line
             total += on_line * precision * neighbour[ion] * height[ion]
             norm += on_line * precision * neighbour[ion] * neighbour[ion]
         echo = min(total / (norm + np.float32(1e-30)), bound)
@@ -51,11 +50,16 @@ def echo_of(
 
 
 @kernel
-def unmix(sheet: Sheet, parts: Components, chosen: Integers) -> None:
-    """Hand each copy back: the neighbour's profile gains what the component's spectrum loses."""
+def unmix(sheet: Sheet, parts: Components, chosen: Integers, since: int) -> None:
+    """Hand each copy back: the neighbour's profile gains what the component's spectrum loses.
+
+    Components under which nothing has moved after the tick `since` are passed over.
+    """
     work = np.empty((3, sheet.residual.shape[1]), np.float32)
     pull, information, change = work[0], work[1], work[2]
     for part in chosen:
+        if moved_under(sheet.moved, parts, part) <= since:
+            continue
         spectrum, profile = parts.spectrum[part], parts.profile[part]
         first, end, apex = parts.window[part, 0], parts.window[part, 1], int(parts.shape[part, APEX] + 0.5)
         measured = False

@@ -29,7 +29,7 @@ def pooled_features(features: FeatureSet, peaks: PeakSightings, ions: IonSightin
     rt = typical(peaks.rt)
     spread = 1.48 * typical(np.abs(peaks.rt - rt[peaks.feature]))
     spread[np.bincount(peaks.feature, minlength=count) < 3] = np.nan
-    spectra, ion_columns = _pooled_spectra(ions, np.bincount(peaks.feature, weight, count), ppm)
+    spectra, ion_columns = _pooled_spectra(ions, np.bincount(peaks.feature, weight, count).astype(float), ppm)
     shape = {name: typical(getattr(peaks, name)) for name in ("left_width", "right_width", "tail", "drag")}
     return FeatureSet.build(
         rt, spectra, features.accurate, rt2=features.rt2, rt_spread=spread, **shape, **ion_columns

@@ -42,7 +42,7 @@ def refine(alignment: Alignment, samples: Sequence[Sample], settings: Settings, 
     features = _refined(
         alignment.features,
         held.mean(axis=0),
-        ~held[runs].any(axis=0),
+        held[runs].sum(axis=0) == 0,
         [samples[run] for run in runs],
         settings,
         mapper,
@@ -88,7 +88,7 @@ def telling_runs(held: Flags, samples: Sequence[Sample]) -> Integers:
     if len(candidates) <= _MOST_RUNS:
         return candidates
     held, need = held[candidates].astype(np.float32), np.ones(held.shape[1], np.float32)
-    chosen = []
+    chosen: list[int] = []
     for _ in range(_MOST_RUNS):
         gain = held @ need
         gain[chosen] = -1

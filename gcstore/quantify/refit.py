@@ -51,7 +51,7 @@ def refit(
         # Strong peaks go first, so that weak ones start from what is left.
         at_apex = traces.intensity[known.shape[:, APEX].round().astype(np.int64)]
         order = np.argsort(-np.sqrt(at_apex * known.spectrum).sum(axis=1), kind="stable")
-        inside, known = inside[order], Known(*(table[order] for table in known))
+        inside, known = inside[order], Known._make(table[order] for table in known)
         resolved = Deconvolution(traces, settings.detect.min_snr, known)
         resolved.search()
         resolved.finish()

@@ -1,0 +1,200 @@
+"""Speed and memory of the default method. Run it alone on the machine, with kernels cached.
+
+    python benchmarks/speed.py SCRATCH [PART...]
+
+The parts are floor, scale, lists, storage, dense, reading and compile; by default, all. Generated
+runs stay in SCRATCH for next time, and take 4 GB.
+"""
+
+import os
+import shutil
+import sys
+import tempfile
+import threading
+import time
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
+from pathlib import Path
+
+import netCDF4
+import numpy as np
+import psutil
+import pyarrow as pa
+import pyarrow.parquet as pq
+from common import DATA, python, score, timed_run, truth_study
+
+import gcstore
+from gcstore.align import align
+from gcstore.exports.andi import write_andi
+from gcstore.model import PeakList, Run, Spectra, offsets_of
+from gcstore.readers import find_inputs, read
+from gcstore.settings import Settings
+from gcstore.simulate import MASSES, draw_study, random_spectra
+
+
+def seconds(work, *arguments):
+    began = time.perf_counter()
+    work(*arguments)
+    return time.perf_counter() - began
+
+
+def fresh_run(study, *arguments):
+    shutil.rmtree(study, ignore_errors=True)
+    return timed_run(study, *arguments)
+
+
+def whole_job(scratch, count, *options):
+    runs = truth_study(scratch / f"runs{count}", "--runs", count, "--seed", 101)
+    return fresh_run(scratch / f"study{count}", runs, "--samples", runs / "samples.csv", *options)
+
+
+def andi_columns(path, *names):
+    with netCDF4.Dataset(path) as data:
+        data.set_auto_mask(False)
+        return [data[name][:] for name in names]
+
+
+def floor(scratch):
+    def copy(runs, out):
+        for path in runs:
+            counts, mz, intensity = andi_columns(path, "point_count", "mass_values", "intensity_values")
+            scan = np.repeat(np.arange(len(counts), dtype=np.int32), counts)
+            pq.write_table(
+                pa.table({"scan": scan, "mz": mz, "intensity": intensity}),
+                out / path.name,
+                compression="zstd",
+            )
+
+    two, one = whole_job(scratch, 240, "--jobs", 2)[0], whole_job(scratch, 240, "--jobs", 1)[0]
+    with tempfile.TemporaryDirectory() as out:
+        least = seconds(copy, sorted((scratch / "runs240").glob("*.cdf")), Path(out))
+    print(f"240 runs: {two:.1f} s on two cores, {two / least:.1f} times the floor of {least:.1f} s")
+    print(f"240 runs: {one:.1f} s on one core, {one / two:.2f} times as long")
+
+
+def scale(scratch):
+    taken = {}
+    for count in (24, 100, 1000):
+        taken[count], memory = whole_job(scratch, count)
+        error = score(scratch / f"runs{count}", scratch / f"study{count}")
+        print(f"{count} runs: {taken[count]:.1f} s, {memory:.0f} MB, {error}")
+    print(f"1,000 runs take {taken[1000] / taken[100]:.1f} times as long as 100")
+
+    def from_files():
+        for path in sorted((scratch / "runs1000").glob("*.cdf")):
+            rt, counts, mz, intensity = andi_columns(
+                path, "scan_acquisition_time", "point_count", "mass_values", "intensity_values"
+            )
+            points = slice(*offsets_of(counts)[np.searchsorted(rt, (700, 730))])
+            intensity[points][(mz[points] >= 216.7) & (mz[points] < 217.7)].sum()
+
+    query = "SELECT sample_id, rt, intensity FROM points "
+    query += "WHERE rt BETWEEN 700 AND 730 AND mz BETWEEN 216.7 AND 217.7"
+    study = gcstore.open(scratch / "study1000")
+    ours, theirs = (min(seconds(work) for _ in range(3)) for work in (lambda: study.sql(query), from_files))
+    print(
+        f"one ion over 30 s: {ours:.2f} s in SQL, {theirs:.2f} s from ANDI, {theirs / ours:.1f} times faster"
+    )
+
+
+@dataclass(frozen=True)
+class DrawnList:
+    """A list of about 500 peaks, drawn when it is asked for."""
+
+    seed: int
+    compounds: PeakList
+    group, role, has_raw = None, "sample", False
+
+    def load_peaks(self):
+        rng = np.random.default_rng(self.seed)
+        peaks = self.compounds.take(np.flatnonzero(rng.random(len(self.compounds)) < 0.9))
+        rt = peaks.rt * rng.normal(1, 0.002) + rng.normal(0, 1.5) + rng.normal(0, 0.1, len(peaks))
+        peaks.spectra.intensity[:] *= 1 + 0.2 * rng.random(len(peaks.spectra.mz))
+        return PeakList.build(rt, peaks.spectra, area=peaks.area * rng.lognormal(0, 0.4, len(peaks)))
+
+
+def lists(scratch):
+    rng = np.random.default_rng(1)
+    spectra = Spectra.from_pairs((MASSES[row > 0.005], row[row > 0.005]) for row in random_spectra(555, rng))
+    compounds = PeakList.build(rng.uniform(300, 2400, 555), spectra, area=10 ** rng.uniform(4, 7, 555))
+    memory, done = [0], threading.Event()
+
+    def watch_memory():
+        while not done.wait(0.1):
+            memory.append(psutil.Process().memory_info().rss)
+
+    threading.Thread(target=watch_memory, daemon=True).start()
+    with ThreadPoolExecutor(2) as pool:
+        taken = [
+            seconds(
+                align,
+                [DrawnList(seed, compounds) for seed in range(count)],
+                Settings(),
+                lambda f, items, _: pool.map(f, items),
+            )
+            for count in (20, 1000, 10_000)
+        ]
+    done.set()
+    print(
+        f"10,000 lists: {taken[2]:.0f} s, {taken[2] / taken[1]:.1f} times 1,000, {max(memory) / 1e6:.0f} MB"
+    )
+
+
+def storage(scratch):
+    fresh_run(scratch / "piper", DATA / "studies/piper")
+    stored, given = (
+        sum(path.stat().st_size for path in paths)
+        for paths in ((scratch / "piper/raw").iterdir(), (DATA / "studies/piper").glob("*.CDF"))
+    )
+    print(f"piper's raw store: {stored / given:.1%} of the ANDI files")
+
+
+def dense(scratch):
+    tof = scratch / "tof.cdf"
+    if not tof.exists():
+        run, rng = draw_study(1, 400, duration=2400).run(0, scan_rate=20), np.random.default_rng(2)
+        matrix = rng.normal(400, 60, (len(run.rt), 520)).round()
+        np.add.at(matrix, (run.scans.owners(), (run.scans.mz - 49.7).astype(int)), run.scans.intensity)
+        mz = np.tile(50.0 + np.arange(520), len(run.rt))
+        write_andi(Run(run.rt, Spectra(520 * np.arange(len(run.rt) + 1), mz, matrix.ravel())), tof)
+    for path in (tof, DATA / "raw/agilent/3hr_10cGy_10r.D"):
+        taken, memory = fresh_run(scratch / "dense", path)
+        points, features = (
+            gcstore.open(scratch / "dense")
+            .sql("SELECT (SELECT count(*) FROM points), count(*) FROM features")
+            .row(0)
+        )
+        print(f"{path.name}: {points:,} points, {features} features, {taken:.1f} s, {memory:.0f} MB")
+
+
+def reading(scratch):
+    for name in (
+        "studies/piper/T1F7.CDF",
+        "raw/agilent/T1F7.D",
+        "raw/mzml/T1F7.mzXML",
+        "raw/mzml/FKB-FA-060-RI.mzML",
+        "studies/gunshot/ELEY_1_SUBTRACT.JDX",
+    ):
+        (source,) = find_inputs([DATA / name]).sources
+        print(f"{source.path.name}: {len(read(source).scans.mz):,} points, {seconds(read, source):.3f} s")
+
+
+def compile_time(scratch):
+    with tempfile.TemporaryDirectory() as empty:
+        os.environ["NUMBA_CACHE_DIR"] = str(Path(empty, "kernels"))
+        cold, warm = (seconds(python, "-m", "gcstore", "-q", "demo", Path(empty, name)) for name in "ab")
+        del os.environ["NUMBA_CACHE_DIR"]
+    print(f"the demo: {cold:.0f} s the first time, {warm:.1f} s afterwards")
+
+
+PARTS = {
+    part.__name__.removesuffix("_time"): part
+    for part in (floor, scale, lists, storage, dense, reading, compile_time)
+}
+
+if __name__ == "__main__":
+    if len(sys.argv) < 2 or not set(sys.argv[2:]) <= set(PARTS):
+        raise SystemExit(__doc__)
+    Path(sys.argv[1]).mkdir(parents=True, exist_ok=True)
+    for name in sys.argv[2:] or PARTS:
+        PARTS[name](Path(sys.argv[1]))

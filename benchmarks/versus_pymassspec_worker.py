@@ -1,0 +1,53 @@
+"""PyMassSpec's usual whole job on some ANDI files. Run by an interpreter that has it installed.
+
+python versus_pymassspec_worker.py OUT.json RUN...
+"""
+
+import json
+import sys
+import time
+from pathlib import Path
+
+from pyms import BillerBiemann as detection
+from pyms.DPA.Alignment import exprl2alignment
+from pyms.DPA.PairwiseAlignment import PairwiseAlignment, align_with_tree
+from pyms.Experiment import Experiment
+from pyms.GCMS.IO.ANDI import ANDI_reader
+from pyms.IntensityMatrix import build_intensity_matrix_i
+from pyms.Noise.SavitzkyGolay import savitzky_golay_im
+from pyms.Peak.Function import peak_sum_area, peak_top_ion_areas
+from pyms.TopHat import tophat_im
+
+MASS_RANGE = 61, 450  # every run must end up on one mass axis
+
+
+def detected(path):
+    matrix = tophat_im(savitzky_golay_im(build_intensity_matrix_i(ANDI_reader(path))), "1.5m")
+    matrix.crop_mass(*MASS_RANGE)
+    peaks = detection.rel_threshold(detection.BillerBiemann(matrix, 9, 2), 2, copy_peaks=False)
+    peaks = detection.num_ions_threshold(peaks, 3, 3000, copy_peaks=False)
+    for peak in peaks:
+        peak.area = peak_sum_area(matrix, peak) or 1e-300
+        peak.ion_areas = peak_top_ion_areas(matrix, peak)
+    return Experiment(path.stem, peaks)
+
+
+def record(peak):
+    ions = zip(peak.mass_spectrum.mass_list, peak.mass_spectrum.mass_spec, strict=True)
+    return {"rt": peak.rt, "area": peak.area, "ions": [(mz, height) for mz, height in ions if height > 0]}
+
+
+def main():
+    out, *runs = map(Path, sys.argv[1:])
+    began = time.perf_counter()
+    experiments = [detected(path) for path in runs]
+    found = time.perf_counter()
+    alignment = align_with_tree(PairwiseAlignment(exprl2alignment(experiments), 2.5, 0.3))
+    seconds = {"detect": found - began, "align": time.perf_counter() - found}
+    rows = zip(alignment.expr_code, alignment.peakpos, strict=True)
+    peaks = {name: [peak and record(peak) for peak in row] for name, row in rows}
+    out.write_text(json.dumps({"seconds": seconds, "peaks": peaks}, default=float), encoding="utf-8")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,142 @@
+import numpy as np
+import pytest
+from scipy.ndimage import gaussian_filter1d, maximum_filter1d, uniform_filter1d
+
+from gcstore.model import Run, Spectra
+from gcstore.signal import binning, noise, survey
+from gcstore.signal.centroid import centroided
+from gcstore.signal.mass import looks_accurate, nearest_ion, trace_ions
+from gcstore.signal.traces import ion_traces
+from tests.bench import injection, run_of, spectra_for
+
+
+def gaussian(rows, apex, sigma):
+    return np.exp(-0.5 * ((rows - apex) / sigma) ** 2)
+
+
+def test_binning_equals_numpy_and_keeps_masses_seen_three_scans_running():
+    rng = np.random.default_rng(1)
+    pairs = [(rng.uniform(50, 80, count), rng.integers(0, 9, count)) for count in rng.integers(0, 14, 60)]
+    scans = Spectra.from_pairs(pairs)
+    expected = np.zeros((60, 81))
+    np.add.at(expected, (scans.owners(), np.floor(scans.mz + 0.3).astype(int)), scans.intensity)
+    kept = (expected[:-2] * expected[1:-1] * expected[2:]).any(axis=0)
+
+    mz, column = binning.nominal_columns(scans)
+    matrix = np.zeros((60, len(mz)), np.float32)
+    binning.bin_points(scans.offsets, column, scans.intensity, matrix)
+    assert 0 < kept.sum() < 30
+    np.testing.assert_array_equal(mz, np.flatnonzero(kept))
+    np.testing.assert_array_equal(matrix, expected[:, kept])
+
+
+def test_deskewing_puts_every_ion_back_on_the_scan_time():
+    rows, delay = np.arange(40.0)[:, None], np.linspace(-1, 1, 9, dtype=np.float32)
+    result = np.empty((40, 9), np.float32)
+    binning.deskew(gaussian(rows + delay, 20, 3).astype(np.float32), delay, result)
+    np.testing.assert_allclose(result, np.tile(gaussian(rows, 20, 3), 9), atol=2e-3)
+
+
+def test_lost_ions_are_filled_in_and_spikes_are_not_spread():
+    whole = np.outer(1e6 * gaussian(np.arange(80), 40, 10), [1, 0.02, 0.03, 0]).astype(np.float32)
+    whole[30, 3] = 5e3
+    matrix = whole.copy()
+    matrix[38:40, 1] = matrix[33:55, 2] = 0
+    binning.bridge_dropouts(matrix, 500.0, 64)
+    np.testing.assert_allclose(matrix, whole, rtol=0.04)
+
+
+def test_weights_equal_the_noise_model():
+    matrix = np.random.default_rng(2).exponential(1e4, (30, 11)).astype(np.float32)
+    floors, weight = np.linspace(1e3, 1e4, 11, dtype=np.float32), np.empty_like(matrix)
+    noise.weigh_points(matrix, floors, 7.0, 0.03, weight)
+    mean, top = (f(matrix, 3, axis=0, mode="nearest") for f in (uniform_filter1d, maximum_filter1d))
+    np.testing.assert_allclose(weight, 1 / (floors + 7 * mean + (0.03 * top) ** 2), rtol=1e-5)
+
+
+def test_spectral_scatter_equals_numpy():
+    matrix = np.random.default_rng(3).uniform(100, 200, (5, 6)).astype(np.float32)
+    around, here = matrix[0] + matrix[4], matrix[2]
+    scale = here.sum() / around.sum()
+    level = (here + scale * around) / 2
+    ratios, levels = noise.spectral_scatter(matrix, 2, 1, 1.0, 1e9)
+    np.testing.assert_allclose(levels, level, rtol=1e-5)
+    np.testing.assert_allclose(
+        ratios, (here - scale * around) ** 2 / (level * (1 + scale) * 5 / 6), rtol=1e-3
+    )
+
+
+def test_counting_noise_is_measured_even_where_the_instrument_smooths():
+    matrix = (2000 + np.sqrt(10 * 2000) * np.random.default_rng(4).standard_normal((900, 30))).astype(
+        np.float32
+    )
+    assert noise.counting_gain(matrix, 75.0, 8.0) == pytest.approx(10, rel=0.1)
+    # Smoothing leaves the noise of a peak's area as it was.
+    assert noise.counting_gain(gaussian_filter1d(matrix, 1.2, axis=0), 75.0, 8.0) == pytest.approx(
+        10, rel=0.6
+    )
+
+
+def test_base_ions_and_widths_equal_numpy():
+    rows = np.arange(200.0)
+    matrix = np.column_stack((9e4 * gaussian(rows, 50, 3) + 100, 5e4 * gaussian(rows, 120, 6) + 300)).astype(
+        np.float32
+    )
+    background, scale = np.array([100, 300], np.float32), np.array([1, 2], np.float32)
+    ion, prominence = survey.base_ions(matrix, background, scale)
+    np.testing.assert_array_equal(ion, ((matrix - background) * scale).argmax(axis=1))
+    np.testing.assert_allclose(prominence, ((matrix - background) * scale).max(axis=1), rtol=1e-6)
+    np.testing.assert_allclose(survey.clear_peaks(matrix, 75.0)[2], np.array([3, 6]) * 2.355, rtol=0.01)
+
+
+@pytest.mark.parametrize(("rate", "sigma"), [(2, 0.85), (3, 0.5), (3, 2.0), (20, 0.85)])
+def test_peak_width_is_learned_at_any_scan_rate(rate, sigma):
+    run = injection(spectra_for(6), np.arange(1, 7) * 28, 1e6, sigma=sigma, tail=0.01, rate=rate)
+    (traces,) = ion_traces(run, None)
+    assert traces.width * np.diff(traces.rt).mean() == pytest.approx(2.355 * sigma, rel=0.1)
+    assert traces.width < 13
+
+
+@pytest.mark.parametrize("skew", [0.0, 0.002, -0.002])
+def test_scan_skew_is_measured(skew):
+    mz, rows = np.arange(50.0, 450, 20), np.arange(300.0)[:, None]
+    matrix = sum(1e6 * gaussian(rows + skew * mz, apex, 2.5) for apex in (50.2, 130.7, 220.4)).astype(
+        np.float32
+    )
+    apexes, ions, widths = survey.clear_peaks(matrix, 75.0)
+    assert survey.scan_skew(matrix, mz, apexes, ions, widths[0], 75.0) == pytest.approx(skew, rel=0.15)
+
+
+@pytest.mark.parametrize("zeros", [True, False])
+def test_profile_peaks_become_one_stick_each(zeros):
+    mz = np.arange(99.9, 100.2, 0.001)
+    intensity = (1e5 * gaussian(mz, 100.0003, 0.003) + 4e4 * gaussian(mz, 100.1, 0.003)).round()
+    written = (intensity > 0) | zeros
+    sticks = centroided(
+        Run(np.zeros(1), Spectra.from_pairs([(mz[written], intensity[written])]), profile=True)
+    )
+    np.testing.assert_allclose(sticks.scans.mz, [100.0003, 100.1], atol=1e-6)
+    np.testing.assert_allclose(
+        sticks.scans.intensity, [intensity[mz < 100.05].sum(), intensity[mz > 100.05].sum()]
+    )
+
+
+@pytest.mark.parametrize(("wander", "accurate"), [(2e-6, True), (4e-4, False), (0, False)])
+def test_accurate_mass_is_judged_by_steadiness_not_decimals(wander, accurate):
+    rng, mz = np.random.default_rng(5), np.array([73.04681, 147.06559, 217.10746])
+    scans = Spectra.from_pairs([(mz * rng.normal(1, wander, 3), [1e5, 2e5, 3e5]) for _ in range(50)])
+    assert looks_accurate(Run(np.arange(50.0), scans)) is accurate
+
+
+def test_near_masses_get_their_own_traces_and_strays_none():
+    true = np.repeat([200.0, 200.005, 300.0], [40, 40, 1])
+    axis, trace = trace_ions(true * np.random.default_rng(6).normal(1, 1.5e-6, 81), 10)
+    np.testing.assert_array_equal(trace, np.repeat([0, 1, -1], [40, 40, 1]))
+    np.testing.assert_array_equal(nearest_ion(axis, np.array([200.0045, 200.02]), 10), [1, -1])
+
+
+def test_noise_free_scans_are_not_mistaken_for_selected_ions():
+    times = np.arange(300.0)
+    peaks = np.outer(1e6 * gaussian(times, 150, 4), [1, 0.3, 0.01]).round()
+    assert not survey.selects_ions(run_of(times, [73, 147, 217], peaks).scans)
+    assert survey.selects_ions(run_of(times, [73, 147, 217], peaks, written=peaks >= 0).scans)
