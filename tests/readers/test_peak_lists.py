@@ -73,6 +73,13 @@ def test_accurate_mass(spectrum, path):
     assert peaks.accurate and ions_of(peaks.spectra, 0) == [(73.0468, 999.5), (147.0656, 20)]
 
 
+@pytest.mark.parametrize(("scatter", "accurate"), [(0.0, True), (0.0004, True), (0.02, False), (0.1, False)])
+def test_decimals_that_wander_from_peak_to_peak_are_a_quadrupole_s(scatter, accurate, path):
+    masses = np.random.default_rng(1).normal([73.0468, 147.0656, 217.1075], scatter, (30, 3))
+    rows = (f"{300 + n},{' '.join(f'{mz:.4f}:99' for mz in ions)}\n" for n, ions in enumerate(masses))
+    assert load(path, "rt (s),spectrum\n" + "".join(rows)).accurate == accurate
+
+
 @pytest.mark.parametrize(("written", "unit"), [("5.5", "minutes"), ("330", "seconds")])
 def test_a_time_without_a_unit_is_judged_by_size_and_says_so(written, unit, path, caplog):
     for content in (f"rt,spectrum\n{written},73:9\n", f"Name: a\nRT: {written}\n73 9\n"):

@@ -13,6 +13,8 @@ from gcstore.readers.runs.assemble import in_mz_order, joined, require_sound
 
 _UNNAMED = re.compile(r"(unknown|peak|analyte)? ?#?\d*", re.IGNORECASE)
 _POSITIVE_OR_UNKNOWN = ("ri", "quant_mz", "left_width", "right_width")  # programs write 0 or −1 for none
+_TOLERANCE_MZ = 0.0015
+_LEAST_PAIRS = 20  # with fewer, the decimals decide
 
 
 def assemble_peaks(rt: Floats, pairs: Sequence[tuple[Floats, Floats]], **known: ArrayLike) -> PeakList:
@@ -41,6 +43,18 @@ def compound_names(written: Sequence[str]) -> NDArray[np.object_]:
 
 
 def _is_accurate(spectra: Spectra) -> bool:
-    """A quadrupole's m/z are whole or on a grid of 0.05; accurate masses have three decimals or more."""
+    """Accurate masses have three decimals or more, and a strong ion has the same ones in many peaks.
+
+    A quadrupole may write as many decimals, but they wander: of its pairs of masses within ten
+    tolerances, only a tenth are within one.
+    """
     hundredths = spectra.mz * 100
-    return bool(2 * np.count_nonzero(np.abs(hundredths - np.round(hundredths)) > 0.01) > len(hundredths))
+    if 2 * np.count_nonzero(np.abs(hundredths - np.round(hundredths)) > 0.01) <= len(hundredths):
+        return False
+    peaks = (spectra[peak] for peak in range(len(spectra)))
+    strong = np.sort(np.concatenate([mz[np.argsort(signal, kind="stable")[-8:]] for mz, signal in peaks]))
+    same, near = (
+        (np.searchsorted(strong, strong + reach) - np.arange(1, len(strong) + 1)).sum()
+        for reach in (_TOLERANCE_MZ, 10 * _TOLERANCE_MZ)
+    )
+    return bool(near < _LEAST_PAIRS or same > 0.25 * near)
