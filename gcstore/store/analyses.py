@@ -5,6 +5,7 @@ from gcstore.settings import Settings
 from gcstore.settings.loader import from_json, to_json
 from gcstore.store.connection import Connection, identifier, scalar
 from gcstore.store.definitions import table_names
+from gcstore.store.libraries import delete_unused
 from gcstore.store.project import MAIN, now
 
 # The analyses that follow the study as it grows.
@@ -61,6 +62,7 @@ def drop(connection: Connection, analysis: str) -> None:
         raise GcstoreError(f"The analysis '{MAIN}' cannot be dropped.")
     require(connection, analysis)
     clear(connection, analysis, *table_names(connection, having="analysis"))
+    delete_unused(connection)
 
 
 def clear(connection: Connection, analysis: str, *tables: str, sample_ids: list[int] | None = None) -> None:

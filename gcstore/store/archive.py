@@ -21,7 +21,10 @@ from gcstore.version import __version__
 
 FORMAT_LABEL = "Gcstore-Format"
 
-_RESULT_VIEWS = ("samples", "features", "abundances", "identifications", "lineage", "drift", "steps")
+_RESULT_VIEWS = (
+    *("samples", "features", "abundances", "lineage", "drift", "steps"),
+    *("identifications", "verdicts", "libraries", "markers"),
+)
 _BATCH_ROWS = 500_000
 
 

@@ -7,7 +7,6 @@ import numpy as np
 import pyarrow as pa
 
 from gcstore.model import Floats, Integers, Spectra
-from gcstore.store.analyses import clear
 from gcstore.store.columns import flatten
 from gcstore.store.connection import Connection, arrow, insert, records
 from gcstore.store.project import Store, now
@@ -59,7 +58,7 @@ def in_use(connection: Connection, analysis: str) -> list[Library]:
 
 def save_uses(connection: Connection, analysis: str, libraries: Sequence[Library]) -> None:
     """Set an analysis's libraries, in order, and delete those that no analysis uses any more."""
-    clear(connection, analysis, "library_uses")
+    connection.execute("DELETE FROM store.library_uses WHERE analysis = ?", [analysis])
     for priority, library in enumerate(libraries, 1):
         row = [analysis, library.library, priority, library.ri_scale]
         connection.execute("INSERT INTO store.library_uses VALUES (?, ?, ?, ?)", row)

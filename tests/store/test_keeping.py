@@ -1,4 +1,5 @@
 import csv
+import shutil
 import zipfile
 
 import bagit
@@ -38,6 +39,9 @@ def archived(lab, tmp_path_factory):
     study.add(samples=folder / "sheet.csv")
     (folder / "library.msp").write_text("Name: one\nNum Peaks: 2\n73 999\n147 400\n", encoding="utf-8")
     study.process(library=folder / "library.msp")
+    (folder / "markers.csv").write_text("Carbon number,RT (s)\n10,250\n11,320\n12,390\n", encoding="utf-8")
+    study.calibrate(folder / "markers.csv")
+    study.name(1, "mine")
     study.freeze("paper / 2031")
     study.remove("r4")
     study.archive(folder / "rice.zip")
@@ -112,6 +116,17 @@ def test_collect_deletes_only_what_no_analysis_uses(study):
     assert study.verify() == []
 
 
+def test_a_library_goes_with_the_last_analysis_that_used_it(archived, tmp_path):
+    study = gcstore.open(shutil.copytree(archived[0].path, tmp_path / "copy"))
+    held = "SELECT (SELECT count(*) FROM store.libraries), count(*) FROM store.library_spectra"
+    study.freeze("second")
+    study.drop_library("library.msp")
+    study.drop("second")
+    assert study.sql(held).row(0) == (1, 1)
+    study.drop("paper / 2031")
+    assert study.sql(held).row(0) == (0, 0)
+
+
 def test_restore_rebuilds_an_equal_study(archived, tmp_path):
     study, archive = archived
     restored = gcstore.restore(archive, tmp_path / "restored")
@@ -132,6 +147,9 @@ def test_an_archive_is_a_valid_bag_that_reads_without_duckdb(archived, tmp_path)
     main = cells.filter(analysis="main").drop("analysis").sort("sample_id", "feature_id")
     assert main.equals(contents(study)["abundances"])
     assert cells.filter(analysis="paper / 2031")["sample"].n_unique() == 4
+    for view in ("libraries", "markers", "verdicts"):
+        kept = pl.read_parquet(data / f"results/{view}.parquet").filter(analysis="main").drop("analysis")
+        assert kept.height and kept.equals(study.sql(f"FROM {view}"))
     sample = pl.read_parquet(data / "tables/samples.parquet", columns=["raw_file", "point_count"]).row(0)
     assert pl.read_parquet(data / sample[0])["mz"].count() == sample[1]
 
