@@ -54,6 +54,10 @@ def python_calls() -> Iterator[tuple[str, Callable[..., object] | property]]:
         if inspect.isfunction(function := getattr(gcstore, name)):
             yield f"gcstore.{name}", function
     yield from ((f"study.{name}", call) for name, call in inspect.getmembers(gcstore.Study) if name[0] != "_")
+    yield "gcstore.IntensityMatrix", gcstore.IntensityMatrix
+    for name, call in inspect.getmembers(gcstore.IntensityMatrix):
+        if name[0] != "_":
+            yield f"{'gcstore.IntensityMatrix' if inspect.ismethod(call) else 'matrix'}.{name}", call
 
 
 def python_section() -> Iterator[str]:
@@ -67,7 +71,7 @@ def python_section() -> Iterator[str]:
                 if parameter.name != "self"
             ]
             name += str(inspect.Signature(bare))
-        rows.append((f"`{name}`", inspect.getdoc(call) or ""))
+        rows.append((f"`{name}`", (inspect.getdoc(call) or "").partition(">>>")[0]))
     yield from ("## Python", table(("Call", "What it does"), rows))
 
 

@@ -37,6 +37,12 @@ def test_everything_public_has_a_description(fresh):
     assert not bare
 
 
+def test_the_reference_covers_every_export(fresh):
+    page = fresh[generate.DOCS / "reference.md"]
+    calls = ("gcstore.open", "study.matrix", "gcstore.IntensityMatrix.read", "matrix.tophat")
+    assert not [name for name in calls if f"| `{name}(" not in page]
+
+
 def test_every_command_is_in_the_manual():
     manual = " ".join(" ".join(text.split()) for path, text in PAGES.items() if path.name not in GENERATED)
     assert not [name for name, _ in generate.commands() if not re.search(rf"{name}(?![\w-])", manual)]
