@@ -106,7 +106,7 @@ class Deconvolution:
             searched,
             width,
             min(4 * traces.model_error, 0.2),
-            0.6 * self.least_snr * width / traces.width,
+            0.6 * self.least_snr,
         )
         widths = starting_widths(residual, rows, ions, width / 2, 30 * traces.floor)
         taken = np.concatenate((self.parts.shape[self.unknown(), APEX], self._rejected))
