@@ -59,6 +59,7 @@ class Deconvolution:
             np.zeros_like(knots),
             traces.model_error,
             traces.threshold,
+            traces.width,
         )
         self._fit(np.arange(len(self.parts.alive)))
         self._prune()
@@ -84,6 +85,15 @@ class Deconvolution:
     def drop(self, parts: Integers) -> None:
         for part in parts:
             terms.drop_component(self.sheet, self.parts, part)
+
+    def drop_twins(self, ratio: float) -> None:
+        """Drop, for good, what was found on a known apex with under `ratio` times its signal."""
+        known, found = np.flatnonzero(self.parts.alive[: self.known_count]), self.unknown()
+        apex, signal = self.parts.shape[:, APEX], self.parts.spectrum.sum(axis=1)
+        on_apex = np.abs(apex[found, None] - apex[known]) < RESOLUTION * self.traces.width
+        twins = found[(on_apex & (signal[found, None] / ratio < signal[known])).any(axis=1)]
+        self.drop(twins)
+        self._rejected = np.concatenate((self._rejected, apex[twins], self.parts.expected[twins, APEX]))
 
     def least_snrs(self) -> Floats:
         """Return what each component must reach: more if broad, as it may then be baseline."""
@@ -135,7 +145,7 @@ class Deconvolution:
         return new
 
     def _knots(self) -> Integers:
-        """Space baseline knots evenly, but none inside a wide peak, which they would swallow."""
+        """Space baseline knots evenly, but none inside a wide, tall peak, which they would swallow."""
         rows = len(self.traces.rt)
         knots = np.linspace(
             0, rows - 1, max(round(rows / (_KNOT_SPACING * self.traces.width)), 1) + 1
@@ -143,6 +153,9 @@ class Deconvolution:
         shape = self.parts.shape
         wide = shape[shape[:, LEFT] + shape[:, RIGHT] > _WIDE * self.traces.width]
         first, last = wide[:, APEX] - 2.2 * wide[:, LEFT], wide[:, APEX] + 2.5 * wide[:, RIGHT]
+        ends = np.array([wide[:, APEX], first, last]).clip(0, rows - 1).astype(np.int64)
+        top, before, after = self.traces.intensity[ends].sum(axis=2)
+        first, last = (bound[top > 2 * np.maximum(before, after)] for bound in (first, last))
         knots = np.concatenate((knots, first, last)).clip(0, rows - 1).astype(np.int64)
         inside = ((knots[:, None] > first) & (knots[:, None] < last - 1)).any(axis=1)
         return np.union1d(knots[~inside], [0, rows - 1])

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from gcstore.detect.shape import APEX, TAIL, fit_shape, peak_shape
+from gcstore.detect.shape import APEX, DRAG, RIGHT, TAIL, fit_shape, peak_shape
 from gcstore.detect.terms import (
     RING,
     SETTLED,
@@ -209,6 +209,8 @@ def _update_profile(
         weights[row - first] = norm / (1 + 4 * norm * _leeway(peak_shape(row, shape)))
     height = fit_shape(first, estimate, weights, shape, parts.expected[part], parts.spread[part])
     shape[APEX] = min(max(shape[APEX], 0.0), len(sheet.residual) - 1.0)
+    # On a broad peak, a drag could not be told from the baseline.
+    shape[DRAG] = min(shape[DRAG], max(2 - shape[RIGHT] / sheet.width, 0.0) ** 2)
     new_first, new_end = window_of(shape, min(max(0.1 / clarity, 5e-5), 0.01), len(sheet.residual))
     new_first, new_end = max(new_first, end - RING), min(new_end, first + RING)
     if freedom == FLEXIBLE:

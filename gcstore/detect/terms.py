@@ -25,6 +25,7 @@ class Sheet(NamedTuple):
     knot_seen: Integers
     model_error: float
     threshold: float
+    width: float  # of a usual peak, in rows
 
 
 class Components(NamedTuple):

@@ -52,8 +52,10 @@ def _from_raw(
         ion = nearest_ion(traces.mz, features.quant_mz[fitted.features], settings.mass.ppm)
         covered = fitted.owned & (True if traces.recorded is None else traces.recorded[peak.rows[:, 0], ion])
         height = _quant_heights(fitted, ion)
-        present = covered & fitted.present & (height > 0)
         detected = placement.peak[fitted.features] >= 0
+        around = np.clip(peak.rows[:, :1] + [-1, 0, 1], 0, len(traces.rt) - 1)
+        shows_ion = traces.intensity[around, ion[:, None]].any(axis=1)
+        present = covered & fitted.present & (height > 0) & shows_ion
         if not settings.quantify.backfill:
             covered, present = covered & detected, present & detected
         cells.status[fitted.features[covered]] = Status.ABSENT
@@ -89,7 +91,7 @@ def _quant_ion(fitted: Refit, ion: Integers) -> tuple[Floats, Floats, Floats]:
 def _quant_heights(fitted: Refit, ion: Integers) -> Floats:
     """Return the quant ion's heights, steadied by the other ions as far as it agrees with them.
 
-    Where it does not, its own signal stands, unless it exceeds what many other ions imply: that
+    Where it does not, its own signal stands, unless it is twice what many other ions imply: that
     is interference.
     """
     implied, measured, error = _quant_ion(fitted, ion)
@@ -98,7 +100,7 @@ def _quant_heights(fitted: Refit, ion: Integers) -> Floats:
     scanned = fitted.resolved.traces.recorded is None
     agreement = 1 / (1 + ((measured - implied) / (3 * error)) ** 4)
     steady = ~is_ramp(parts.shape[: len(ion)])
-    agreement[(measured > implied) & (witnesses >= _MANY_IONS) & scanned & steady] = 1
+    agreement[(measured > 2 * implied) & (witnesses >= _MANY_IONS) & scanned & steady] = 1
     return measured + agreement * (implied - measured)
 
 

@@ -63,20 +63,13 @@ def observe(features: FeatureSet, standing: Floats, settings: Settings, sample: 
     sightings, ions = [], []
     for fitted in refit(sample.load_run(), peaks, features, placement, settings):
         parts = np.flatnonzero(fitted.present & fitted.owned)
-        _dissolve_twins(fitted)
+        # What was found on a feature's very apex holds ions that its spectrum still lacks.
+        fitted.resolved.drop_twins(np.inf)
+        fitted.resolved.weigh()
         strangers = strangers.extended(found_peaks(fitted.resolved, features.accurate))
         ions.append(_ion_sightings(fitted, parts, features.accurate))
         sightings.append(_peak_sightings(fitted, parts, standing, placement))
     return Observation(sightings, ions, placement.peak >= 0, strangers, placement.drift)
-
-
-def _dissolve_twins(fitted: Refit) -> None:
-    """Drop components found on a feature's very apex: they hold ions that its spectrum still lacks."""
-    resolved, found = fitted.resolved, fitted.resolved.unknown()
-    apex = resolved.parts.shape[:, APEX]
-    apart = np.abs(apex[found, None] - apex[np.flatnonzero(fitted.present)]).min(axis=1, initial=np.inf)
-    resolved.drop(found[apart < RESOLUTION * resolved.traces.width])
-    resolved.weigh()
 
 
 def _peak_sightings(fitted: Refit, parts: Integers, standing: Floats, placement: Placement) -> PeakSightings:

@@ -31,6 +31,7 @@ from gcstore.settings import Settings
 
 _MOST_RUNS = 24
 _ROUNDS = 2
+_WIDEST = 3.0  # a half-width, in usual peak widths
 
 
 def refine(alignment: Alignment, samples: Sequence[Sample], settings: Settings, mapper: Mapper) -> Alignment:
@@ -138,13 +139,14 @@ def _revised(
     pooled = pooled_features(features, peaks, ions, settings.mass.ppm)
     detections = np.sum([seen.detected for seen in observations], axis=0)
     distinct = np.bincount(peaks.feature, peaks.distinctness >= 0.7, count)
-    # A feature that only the refit reveals has to stand out in more of its runs.
-    needed = np.where(
-        detections > 0,
-        np.maximum(0.3 * detections, 1),
-        np.maximum(0.5 * np.bincount(peaks.feature, minlength=count), 2),
+    # A feature that only the refit reveals has to stand out in two runs at least.
+    needed = np.maximum(
+        0.3 * np.maximum(detections, np.bincount(peaks.feature, minlength=count)), 1 + (detections == 0)
     )
-    kept = np.flatnonzero(frozen | ((distinct >= needed) & (np.diff(pooled.spectra.offsets) > 0)))
+    holds = (distinct >= needed) & (np.diff(pooled.spectra.offsets) > 0)
+    # Overload lengthens one side of a peak; what is long on both is a swell of the baseline.
+    holds &= np.minimum(pooled.left_width, pooled.right_width) < _WIDEST * marks_of(features).width
+    kept = np.flatnonzero(frozen | holds)
     return features.extended(pooled).take(np.where(frozen[kept], kept, kept + count)), kept
 
 

@@ -59,6 +59,8 @@ def refit(
         # A compound that is not there must not keep signal that belongs to a neighbour.
         resolved.drop(np.flatnonzero(~present))
         resolved.search()
+        # Nothing decides how a twin and its feature share their ions, so the feature keeps them.
+        resolved.drop_twins(2.0)
         resolved.finish()
         still, snr[present], similarity[present] = (
             figure[present] for figure in _judge(resolved, detected[inside], settings)
