@@ -47,6 +47,10 @@ def run_query(store: Store, query: str, parameters: Parameters = None) -> pl.Dat
         try:
             _require_reading(connection, query)
             return _frame(connection, query, parameters)
+        except (pl.exceptions.ComputeError, pl.exceptions.PanicException) as error:
+            raise GcstoreError(
+                "The result has a type that polars cannot hold. Cast it to VARCHAR."
+            ) from error
         except duckdb.PermissionException as error:
             raise GcstoreError(f"A query can only read the study's own data. {error}") from error
         except (duckdb.IOException, duckdb.InterruptException):
@@ -56,7 +60,16 @@ def run_query(store: Store, query: str, parameters: Parameters = None) -> pl.Dat
 
 
 def _frame(connection: Connection, query: str, parameters: Parameters = None) -> pl.DataFrame:
-    return connection.sql(query, params=parameters).pl()
+    relation = connection.sql(query, params=parameters)
+    spans = [place for place, kind in enumerate(relation.types) if kind.id == "interval"]
+    if not spans:
+        return relation.pl()
+    # polars cannot import an INTERVAL, which is what the difference of two dates gives.
+    columns = (
+        (f"epoch_us(#{place + 1})" if place in spans else f"#{place + 1}") + f" AS {identifier(name)}"
+        for place, name in enumerate(relation.columns)
+    )
+    return relation.project(", ".join(columns)).pl().with_columns(pl.nth(spans).cast(pl.Duration("us")))
 
 
 def _require_reading(connection: Connection, query: str) -> None:

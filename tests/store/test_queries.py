@@ -1,5 +1,6 @@
 import shutil
 from dataclasses import fields
+from datetime import timedelta
 
 import duckdb
 import numpy as np
@@ -41,6 +42,17 @@ def test_views_of_an_empty_study_have_the_usual_columns(empty, study):
         assert empty.sql(f"FROM {view}").schema == study.sql(f"FROM {view} LIMIT 1").schema
     assert empty.matrix().shape == (0, 1)
     assert empty.info()["samples"] == 0
+
+
+def test_the_difference_of_two_dates_is_a_duration(empty):
+    query = "SELECT 'a' AS a, TIMESTAMP '2031-01-02 00:00:01.5' - ?::TIMESTAMP AS a, NULL::INTERVAL"
+    assert empty.sql(query, ["2031-01-01"]).rows() == [("a", timedelta(1, 1.5), None)]
+
+
+@pytest.mark.parametrize("value", ["[INTERVAL 1 DAY]", "union_value(a := 1)"])
+def test_a_type_that_polars_lacks_gets_advice(empty, value):
+    with pytest.raises(GcstoreError, match="Cast it to VARCHAR"):
+        empty.sql(f"SELECT {value}")
 
 
 def test_macros_agree_with_the_run(study, lab):
