@@ -34,10 +34,24 @@ def print_frame(frame: "pl.DataFrame", format_: str = "table") -> None:
     if format_ == "csv":
         stream.write(_without_nesting(frame).write_csv().encode())
     elif format_ == "json":
-        stream.write(frame.write_json().encode() + b"\n")
+        stream.write(_for_json(frame).write_json().encode() + b"\n")
     else:
         frame.write_parquet(stream)
     stream.flush()
+
+
+def _for_json(frame: "pl.DataFrame") -> "pl.DataFrame":
+    """A sum of integers is a decimal, which polars would write as text; bytes and maps it cannot write."""
+    import polars as pl
+
+    def writable(column: pl.Series) -> pl.Series:
+        if isinstance(column.dtype, pl.Decimal):
+            return column.cast(pl.Float64 if column.dtype.scale else pl.Int128)
+        if isinstance(column.dtype, pl.Map):
+            return column.map.entries()
+        return column.bin.encode("hex") if column.dtype == pl.Binary else column
+
+    return frame.with_columns(map(writable, frame))
 
 
 def _without_nesting(frame: "pl.DataFrame") -> "pl.DataFrame":

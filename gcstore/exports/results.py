@@ -61,6 +61,8 @@ class Results:
         quantified = self.sql("SELECT DISTINCT sample_id FROM abundances")
         if quantified.is_empty():
             advice = "`gcstore run STUDY` makes it." if self.stale else "No feature was found in its samples."
+            if self.all_samples.is_empty():
+                advice = "It has no samples; `gcstore run STUDY RUNS` adds and processes some."
             raise GcstoreError(f"{self.store.folder.name} has no matrix. {advice}")
         return self.all_samples.join(quantified, on="sample_id", how="semi").sort("sample_id")
 

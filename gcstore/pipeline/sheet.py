@@ -5,13 +5,15 @@ import logging
 from collections import Counter
 from typing import Any
 
-from gcstore.pipeline.job import Job, counted
+from gcstore.pipeline.job import Job, counted, counted
 from gcstore.readers.sheet import Sheet, SheetRow, match_sheet
 from gcstore.store import samples as catalogue
 from gcstore.store.files import digest
 from gcstore.store.steps import Step
 
 log = logging.getLogger("gcstore")
+
+_MOST_UNMATCHED = 5  # a sheet often lists runs that are yet to be added
 
 
 def apply_sheet(job: Job, sheet: Sheet, *, runs_to_come: bool = False) -> dict[str, str]:
@@ -21,9 +23,13 @@ def apply_sheet(job: Job, sheet: Sheet, *, runs_to_come: bool = False) -> dict[s
         before = {row["sample_id"]: row for row in catalogue.sheet_values(connection, job.analysis)}
     rows, messages = _match(job, sheet, before)
     names = _names(rows, {sample_id: values["sample"] for sample_id, values in before.items()}, messages)
+    unmatched = [message for message in messages if "no file matches" in message]
+    unsaid = set(unmatched[0 if runs_to_come else _MOST_UNMATCHED :])
     for message in messages:
-        if not (runs_to_come and "no file matches" in message):
+        if message not in unsaid:
             log.warning("%s", message)
+    if unsaid and not runs_to_come:
+        log.warning("%s: no file matches %s either.", sheet.path, counted(len(unsaid), "more row"))
 
     described: list[dict[str, Any]] = [
         {

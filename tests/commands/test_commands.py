@@ -132,3 +132,24 @@ def test_demo_prints_a_matrix_and_commands_that_work(tmp_path, monkeypatch):
         result = command(*arguments)
         assert len(result.stdout.splitlines()) > 3 or arguments[0] == "export"
     assert (tmp_path / "matrix.csv").stat().st_size > 1000
+
+
+def test_json_holds_sums_as_numbers(empty):
+    query = "SELECT sum(2) AS n, 1.5 AS x, 'a'::BLOB AS bytes, histogram(7) AS counts, INTERVAL 1 DAY AS span"
+    printed = CliRunner().invoke(cli, ["sql", str(empty.path), query, "--format", "json"]).stdout
+    assert json.loads(printed) == [
+        {"n": 2, "x": 1.5, "bytes": "61", "counts": [{"key": 7, "value": 1}], "span": "PT86400S"}
+    ]
+
+
+def test_an_export_of_a_study_without_samples_says_so(empty, tmp_path):
+    result = CliRunner().invoke(cli, ["export", str(empty.path), str(tmp_path / "matrix.csv")])
+    assert result.exit_code == 1 and "It has no samples" in result.stderr
+
+
+def test_rows_for_runs_yet_to_come_do_not_flood_the_log(study, tmp_path):
+    sheet = tmp_path / "sheet.csv"
+    sheet.write_text("file,group\n" + "".join(f"r{n},a\n" for n in range(1, 101)), encoding="utf-8")
+    lines = CliRunner().invoke(cli, ["add", str(study.path), "--samples", str(sheet)]).stderr.splitlines()
+    *named, rest = (line for line in lines if "no file matches" in line)
+    assert len(named) == 5 and "91 more rows" in rest
