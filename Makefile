@@ -2,14 +2,18 @@ PYTHON ?= python3
 BIN := .venv/bin
 READY := .venv/.installed
 
-.PHONY: demo test lint
+.PHONY: demo test lint kernels
 
 demo: $(READY)
 	$(BIN)/gcstore demo
 	@echo "First put gcstore on your path: . $(BIN)/activate"
 
-test: $(READY)
-	$(BIN)/pytest -n auto --dist worksteal
+test: kernels
+	$(BIN)/pytest -n auto --dist worksteal --durations 10
+
+# Compile the main job's kernels once, rather than in every test process.
+kernels: $(READY)
+	$(BIN)/python -m tests.warm
 
 lint: $(READY)
 	$(BIN)/ruff check .
