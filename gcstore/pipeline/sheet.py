@@ -5,7 +5,7 @@ import logging
 from collections import Counter
 from typing import Any
 
-from gcstore.pipeline.job import Job, counted, counted
+from gcstore.pipeline.job import Job, counted
 from gcstore.readers.sheet import Sheet, SheetRow, match_sheet
 from gcstore.store import samples as catalogue
 from gcstore.store.files import digest
