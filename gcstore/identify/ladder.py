@@ -13,6 +13,7 @@ LEAST_MEMBERS = 4
 DOMINANT_SHARE = 0.5
 
 _FAINTEST_MEMBER = 0.02  # of the fourth tallest; impurities of a standard stay below it
+_MOST_WEIGHT = 5.0  # times the fourth tallest, so that one member cannot make a series dominant
 _UNEVEN = 2.5  # the most that the time for one carbon changes from one gap to the next
 
 
@@ -71,8 +72,13 @@ def _series(peaks: PeakList, scale: str) -> Ladder | None:
     pace = np.diff(peaks.rt[rows]) / np.diff(carbons)
     if np.abs(np.diff(np.log(pace))).max() > np.log(_UNEVEN):
         return None
-    share = size[rows].sum() / size[rows[0] : rows[-1] + 1].sum()
-    return Ladder(scale, peaks.rt[rows], 100.0 * carbons, float(share))
+    # An internal standard among traces of its homologues is no ladder. Only the first may be a solvent.
+    typical = np.sort(size[rows])[-LEAST_MEMBERS]
+    if typical < _FAINTEST_MEMBER * size[rows[1:]].max():
+        return None
+    members = np.minimum(size[rows], _MOST_WEIGHT * typical).sum()
+    others = size[rows[0] : rows[-1] + 1].sum() - size[rows].sum()
+    return Ladder(scale, peaks.rt[rows], 100.0 * carbons, float(members / (members + others)))
 
 
 def _carbons(mz: Integers, intensity: Floats, end_group: int) -> int:

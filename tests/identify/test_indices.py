@@ -4,7 +4,7 @@ import pytest
 import gcstore
 from gcstore import GcstoreError
 from gcstore.identify.indices import Curve
-from gcstore.identify.ladder import find_ladder
+from gcstore.identify.ladder import DOMINANT_SHARE, find_ladder
 from gcstore.model import PeakList, Spectra
 from tests.identify.mixtures import (
     COMPOUNDS,
@@ -49,6 +49,15 @@ def test_members_without_a_molecular_ion_are_counted_and_impurities_passed_over(
     ladder = find_ladder(peak_list([*peaks, (345.0, alkane(15), 2e3), (361.5, member(11), 2e5)]))
     assert ladder.scale == "alkane"
     assert dict(zip(ladder.ri, ladder.rt, strict=True)) == {100 * n: 30 * n for n in range(10, 20) if n != 14}
+
+
+def test_an_internal_standard_among_traces_of_its_homologues_is_no_ladder():
+    def sample(standard):
+        series = [(30.0 * n, alkane(n), 1e7 if n == standard else 1e4) for n in range(11, 17)]
+        return peak_list([*series, (400.0, compound(1), 1e6)])
+
+    assert find_ladder(sample(12)) is None
+    assert find_ladder(sample(11)).share < DOMINANT_SHARE
 
 
 def test_a_fame_ladder_may_change_its_step():
