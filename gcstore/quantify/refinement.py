@@ -30,7 +30,7 @@ from gcstore.quantify.pooling import pooled_features, stacked
 from gcstore.settings import Settings
 
 _MOST_RUNS = 24
-_ROUNDS = 2
+_MOST_ROUNDS = 4
 _WIDEST = 3.0  # a half-width, in usual peak widths
 
 
@@ -106,16 +106,18 @@ def _refined(
     settings: Settings,
     mapper: Mapper,
 ) -> FeatureSet:
-    """Refine all but the `frozen` features. `standing` is the share of runs that hold a feature."""
-    for rounds_left in reversed(range(_ROUNDS)):
-        observations = list(
-            mapper(partial(observe, features, standing, settings), samples, "Refining features")
-        )
+    """Refine all but the `frozen` features, until a round neither adds nor drops one.
+
+    `standing` is the share of runs that hold a feature.
+    """
+    for turn in range(1, _MOST_ROUNDS + 1):
+        before, look = len(features), partial(observe, features, standing, settings)
+        observations = list(mapper(look, samples, "Refining features"))
         features, kept = _revised(features, frozen, observations, settings)
-        standing, frozen = standing[kept], frozen[kept]
+        standing, frozen, survivors = standing[kept], frozen[kept], len(kept)
         if frozen.all():
             break
-        if rounds_left:
+        if turn < _MOST_ROUNDS:
             newcomers = _newcomers(
                 features, [(seen.strangers, seen.drift) for seen in observations], samples, settings
             )
@@ -124,6 +126,8 @@ def _refined(
             frozen = np.append(frozen, np.zeros(len(newcomers), np.bool_))
         kept = np.flatnonzero(frozen | ~redundant(features, standing, settings.mass.ppm))
         features, standing, frozen = features.take(kept), standing[kept], frozen[kept]
+        if turn > 1 and survivors == before and np.array_equal(kept, np.arange(before)):
+            break
     return features
 
 
