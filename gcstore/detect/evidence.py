@@ -101,6 +101,8 @@ def weigh_evidence(sheet: Sheet, parts: Components, chosen: Integers, evidence: 
             information[ion] /= (
                 np.float32(1) + information[ion] * (np.float32(sheet.model_error) * others[ion]) ** 2
             )
+            if sheet.weight[apex, ion] == 0 and sheet.intensity[apex, ion] == 0:  # not recorded there
+                information[ion] = height[ion] = 0
 
 
 @kernel

@@ -45,6 +45,9 @@ def found_peaks(resolved: Deconvolution, accurate: bool) -> PeakList:
     )
     total = height.sum(axis=1, dtype=np.float64)
     in_range = (peak.rt > traces.rt[1]) & (peak.rt < traces.rt[-2])
+    if traces.recorded is not None:  # a peak that a segment's edge cuts off has no known apex
+        around = (peak.rows[:, :1] + np.array([-2, 2])).clip(0, len(traces.rt) - 1)
+        in_range &= traces.recorded[around, height.argmax(axis=1)[:, None]].all(axis=1)
     real = traces.owns(peak.rt) & in_range & (snr >= resolved.least_snrs()[chosen])
     peaks = PeakList.build(
         peak.rt,

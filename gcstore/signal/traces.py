@@ -11,6 +11,7 @@ from gcstore.signal.binning import bin_points, bridge_dropouts, deskew, nominal_
 from gcstore.signal.centroid import centroided
 from gcstore.signal.mass import nearest_ion, nominal, trace_ions
 from gcstore.signal.noise import counting_gain, ion_floors, model_error, weigh_points
+from gcstore.signal.selected import deskewed_segments
 
 _ROWS_PER_PEAK = 8  # at half height; faster scans are averaged down to about this
 _NOMINAL_CELLS = 8_000_000
@@ -114,14 +115,16 @@ def ion_traces(
             straight = np.empty_like(intensity)
             deskew(intensity, np.clip(skew * (axis - centre), -1, 1).astype(np.float32), straight)
             intensity = straight
+        recorded = _recorded(points, axis, ppm, pooled) if selected else None
+        if recorded is not None and pooled == 1:
+            intensity = deskewed_segments(intensity, recorded)
         weight = np.empty_like(intensity)
         error = model_error(intensity, floor, gain / pooled)
         weigh_points(intensity, ion_floors(intensity, floor, gain / pooled), gain / pooled, error, weight)
         at_ceiling = np.flatnonzero((points.intensity >= ceiling) & (place >= 0))
         clipped = np.searchsorted(points.offsets, at_ceiling, "right") - 1, place[at_ceiling]
-        for lag in (-1, 0, 1) if skew else (0,):
+        for lag in (-1, 0, 1) if skew or selected else (0,):
             weight[np.clip(clipped[0] + lag, 0, len(weight) - 1), clipped[1]] = 0
-        recorded = _recorded(points, axis, ppm, pooled) if selected else None
         if recorded is not None:
             weight *= recorded
         core = edges[index], edges[index + 1]

@@ -84,3 +84,14 @@ def test_accurate_masses_within_one_whole_mass_stay_apart():
     run.scans.mz[:] *= np.random.default_rng(1).normal(1, 1e-6, len(run.scans.mz))
     peaks = detect(run, SETTINGS, True)
     np.testing.assert_allclose(peaks.spectra.mz, mz[[0, 1, 3, 0, 2, 3]], rtol=2e-6)
+
+
+@pytest.mark.parametrize("direction", [1, -1])
+def test_selected_ions_read_one_after_another_are_one_peak(direction):
+    times, shares = np.arange(0, 200, 0.6), np.array([10, 2, 1, 8, 2, 1])
+    delay = direction * 0.6 * (np.arange(6) - 2.5) / 6
+    matrix = 300 + 4e5 * shares * sum(gaussian(times[:, None] + delay, apex, 0.9) for apex in (50, 101, 150))
+    matrix += np.sqrt(3 * matrix) * np.random.default_rng(2).standard_normal(matrix.shape)
+    peaks = detect(run_of(times, [232, 233, 234, 260, 261, 262], matrix), SETTINGS, False)
+    np.testing.assert_allclose(peaks.rt, [50, 101, 150], atol=0.05)
+    np.testing.assert_allclose(peaks.area, 4e5 * shares.sum() * 0.9 * np.sqrt(2 * np.pi), rtol=0.02)
