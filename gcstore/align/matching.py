@@ -12,6 +12,7 @@ from gcstore.settings import Settings
 
 _DEPTHS = np.sqrt([0, 0.04, 0.08, 0.15, 0.25])  # roots of shares of the base peak
 _UNKNOWN_WIDTH = 3.0  # s, for imported lists that give none
+_MODULATIONS_A_PEAK = 4
 _SECOND_COLUMN_TOLERANCE = 0.25  # s
 
 
@@ -31,6 +32,8 @@ class Marks:
     def of(cls, rt: Floats, rt2: Floats, left: Floats, right: Floats, spectra: Spectra) -> Self:
         widths = (left + right)[np.isfinite(left + right)]
         width = float(np.median(widths)) if len(widths) else _UNKNOWN_WIDTH
+        # GC×GC times move in whole modulations, and one lasts at least as long as any second time.
+        width = max(width, _MODULATIONS_A_PEAK * float(np.nan_to_num(rt2).max(initial=0)))
         # An overloaded column lets a peak start on time, and moves its apex to the end of a ramp.
         lead = 2 * np.nan_to_num(left - 1.5 * np.maximum(right, width / 2)).clip(0)
         signature = signatures(spectra)

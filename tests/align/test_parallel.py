@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -66,3 +68,12 @@ def test_one_look_alike_cannot_drag_a_blank_away():
 
 def test_lists_without_peaks_give_no_features():
     assert len(aligned([listed(TIMES[:0], SPECTRA[:0])] * 20)[0]) == 0
+
+
+def test_gcxgc_peaks_match_across_a_modulation_but_not_across_the_second_column():
+    times, second = 5 * np.round(TIMES / 5), np.linspace(1.5, 4.5, 40)
+    first = replace(listed(times, SPECTRA), rt2=second)
+    other = replace(listed(times + 5 * (np.arange(40) % 3 == 0), SPECTRA), rt2=second + (np.arange(40) == 7))
+    features, members = aligned([first, other], ["a", "b"])
+    assert len(features) == 41
+    assert (members[0] == members[1]).sum() == 39
