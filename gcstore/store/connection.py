@@ -96,6 +96,10 @@ def connect(project: Path, folder: Path, *, write: bool, spill: Path | None = No
             SET lock_configuration = true"""
         )
         yield connection
+    except duckdb.Error as error:
+        if "KeyboardInterrupt:" in str(error):  # Ctrl-C while DuckDB was calling back into Python
+            raise KeyboardInterrupt from error
+        raise
     finally:
         connection.close()
 

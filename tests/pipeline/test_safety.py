@@ -5,6 +5,7 @@ import random
 import signal
 import time
 
+import duckdb
 import pytest
 
 import gcstore
@@ -97,6 +98,16 @@ def test_ctrl_c_stops_cleanly_and_resumes(study, lab, grown, tmp_path):
     study.add(lab.second)
     study.process()
     assert_same(contents(study), contents(grown))
+
+
+def test_ctrl_c_while_duckdb_reads_arrow_is_an_interruption(empty):
+    class Interrupted:
+        def __arrow_c_stream__(self, requested_schema=None):
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt) as stop, empty._store.write() as connection:
+        connection.register("incoming", Interrupted())
+    assert isinstance(stop.value.__cause__, duckdb.Error)
 
 
 @posix_only
