@@ -65,8 +65,6 @@ def test_a_tissue_extract_has_its_amino_acids_in_their_order(shared, tmp_path):
         name.split(" [")[0] for name in study.sql("FROM features WHERE name NOT NULL ORDER BY rt")["name"]
     ]
     acids = ["Alanine", "Valine", "Glycine", "Serine", "Threonine", "Glutamic acid", "Phenylalanine"]
-    acids += ["Glutamine", "Tryptophane"]
+    acids += ["Glutamine", "Tyrosine", "Tryptophane"]
     assert [short for name in names if (short := name.removeprefix("L-")) in acids] == acids
     assert study.sql("FROM markers").is_empty()
-    if "L-Tyrosine" not in names:
-        pytest.xfail("detection splits tyrosine at 1082 s into two features, led by m/z 218 and 179")
