@@ -78,7 +78,9 @@ def _series(peaks: PeakList, scale: str) -> Ladder | None:
         return None
     members = np.minimum(size[rows], _MOST_WEIGHT * typical).sum()
     others = size[rows[0] : rows[-1] + 1].sum() - size[rows].sum()
-    return Ladder(scale, peaks.rt[rows], 100.0 * carbons, float(members / (members + others)))
+    return Ladder(
+        scale, peaks.rt[rows], 100 * carbons.astype(np.float64), float(members / (members + others))
+    )
 
 
 def _carbons(mz: Integers, intensity: Floats, end_group: int) -> int:

@@ -236,5 +236,8 @@ def feature_indices(
     weight *= np.where(inside, 1 - outside, 1)
     index = weighted_median(ri, weight)
     return Indices(
-        calibration.scale, np.where(index > 0, index, np.nan), ~inside, weighted_median(beyond, weight)
+        calibration.scale,
+        np.where(index > 0, index, np.nan),
+        np.asarray(~inside),
+        weighted_median(beyond, weight),
     )

@@ -93,7 +93,7 @@ def _read(store: Store, file: LibraryFile, sha256: str, taken: set[str]) -> Libr
             insert(connection, "library_spectra", _columns(entries, count), library=name)
         mz = np.concatenate([entry.mz for entry in entries])
         low, high, ions = min(low, mz.min()), max(high, mz.max()), ions + len(mz)
-        decimals += np.count_nonzero(has_fine_decimals(mz))
+        decimals += int(has_fine_decimals(mz).sum())
         top_index = max([top_index, *(entry.ri for entry in entries if entry.ri > 0)])
         bare |= {count + i: entry.rt for i, entry in enumerate(entries, 1) if entry.rt_is_bare}
         scales |= {entry.ri_scale for entry in entries if entry.ri_scale and entry.ri > 0}

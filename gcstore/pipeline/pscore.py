@@ -48,7 +48,9 @@ def target_list(
     with job.store.read() as connection:
         with_index, with_time = libraries.retention_counts(connection, library.library)
     wants_index = retention == "ri" or (retention == "auto" and with_time < with_index)
-    by_index = wants_index and with_index and comparable_indices(library, calibration and calibration.scale)
+    by_index = (
+        wants_index and with_index and comparable_indices(library, calibration.scale if calibration else None)
+    )
     by_time = not by_index and retention in ("auto", "rt")
     rows = []
     for part in libraries.parts(job.store, library):

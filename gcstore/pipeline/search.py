@@ -173,7 +173,7 @@ def read_spectra(given: object) -> tuple[list[str], Spectra]:
             if isinstance(given, str):
                 ions = parse_pairs(given, "it")
             else:
-                pairs = list(given.items() if hasattr(given, "items") else given)  # type: ignore[call-overload]
+                pairs = list(given.items() if hasattr(given, "items") else given)  # type: ignore[arg-type]
                 ions = parse_pairs(" ".join(f"{mz} {value}" for mz, value in pairs), "it")
             entries = [make_entry(1, "spectrum", ions, {})]
     return [entry.name for entry in entries], Spectra.from_pairs((e.mz, e.intensity) for e in entries)
@@ -197,14 +197,14 @@ def resembling(store: Store, spectra: Spectra, top: int) -> tuple[Integers, Matc
         features.spectra,
         recorded_masses(samples, features),
         features.accurate,
-        ids * np.nan,
+        np.full(len(ids), np.nan),
         features.ion_purity,
     )
     accurate = bool(has_fine_decimals(spectra.mz).mean() > 0.5)
     whole = LibraryPart(ids[:0], spectra, np.empty(0), (spectra.mz.min(), spectra.mz.max()), accurate, False)
     found = []
     for rows in np.array_split(np.arange(len(spectra)), -(-len(spectra) // SHORTLIST)):
-        part = replace(whole, entry=rows, spectra=spectra.take(rows), position=rows * np.nan)
+        part = replace(whole, entry=rows, spectra=spectra.take(rows), position=np.full(len(rows), np.nan))
         matches = search(queries, [part], ppm, keep=len(rows))
         matches = matches.take(np.lexsort((-matches.resemblance(), matches.entry)))
         found.append(

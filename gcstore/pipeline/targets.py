@@ -147,7 +147,7 @@ def _own_feature(compound: Compound, features: FeatureSet, ppm: float) -> int | 
         mz, intensity = features.spectra[row]
         seen = _intensities(mz, intensity, compound, features.accurate, ppm)
         ratio = compound.ratio * compound.recorded
-        likeness = seen @ ratio / max(np.linalg.norm(seen) * np.linalg.norm(ratio), 1e-300)
+        likeness = seen @ ratio / max(float(np.linalg.norm(seen) * np.linalg.norm(ratio)), 1e-300)
         worth = likeness * np.sqrt(seen.max()) * (2 - abs(features.rt[row] - compound.rt) / reach[row])
         if seen[0] > 0 and likeness >= _LEAST_LIKENESS and worth > best_worth:
             best, best_worth = int(row), worth

@@ -27,7 +27,9 @@ def load_markers(connection: Connection) -> list[MarkerSet]:
             list(rt ORDER BY rt) AS rt, list(ri ORDER BY rt) AS ri
         FROM markers GROUP BY ALL ORDER BY ALL""",
     )
-    return [MarkerSet(**row | {"rt": np.array(row["rt"]), "ri": np.array(row["ri"])}) for row in rows]
+    for row in rows:
+        row.update(rt=np.array(row["rt"]), ri=np.array(row["ri"]))
+    return [MarkerSet(**row) for row in rows]
 
 
 def save_markers(connection: Connection, analysis: str, markers: MarkerSet) -> None:
