@@ -64,7 +64,7 @@ def steadiest_chain(observed: Floats, aligned: Floats, worth: Floats, width: flo
                     total[pair], previous[pair] = candidate, earlier
         total[pair] += worth[pair]
         if total[pair] > best:
-            last, best = pair, total[pair]
+            last, best = np.int64(pair), total[pair]
     chain = np.zeros(len(observed), np.bool_)
     while last >= 0:
         chain[last] = True

@@ -39,7 +39,7 @@ class Deconvolution:
         self.known_count = len(known.shape)
         self.parts = _no_components(ions, known)
         self.snr = np.empty(0)
-        self.evidence = Evidence(*np.empty((3, 0, ions), np.float32), np.empty(0, np.int64))
+        self.evidence = Evidence._make([*np.empty((3, 0, ions), np.float32), np.empty(0, np.int64)])
         self._searched_at = self._unmixed_at = -1
         self._rejected = np.empty(0)
         if self.known_count:

@@ -189,7 +189,10 @@ def own_snr(parts: Components, part: int, evidence: Evidence) -> float:
     for other in range(len(parts.alive)):
         if other != part and parts.alive[other] and parts.window[other, 0] <= apex < parts.window[other, 1]:
             beneath = parts.profile[other, apex % RING]
-            if beneath * parts.spectrum[other].sum() > 0.05 * seen.sum() and _unresolved(parts, part, other):
+            # A tail can pass for a shoulder, but a front that is no ramp cannot.
+            ramp = parts.shape[other, LEFT] > RAMP * parts.shape[other, RIGHT]
+            least = 0.05 if ramp or parts.shape[other, APEX] < apex else 0.3
+            if beneath * parts.spectrum[other].sum() > least * seen.sum() and _unresolved(parts, part, other):
                 if (
                     part >= len(parts.known)
                     and other >= len(parts.known)
@@ -197,10 +200,7 @@ def own_snr(parts: Components, part: int, evidence: Evidence) -> float:
                 ):
                     return 0.0
                 share[other] = beneath
-                if (
-                    parts.shape[other, LEFT] > RAMP * parts.shape[other, RIGHT]
-                    and parts.spectrum[other].sum() > seen.sum()
-                ):
+                if ramp and parts.spectrum[other].sum() > seen.sum():
                     purity = _LEAST_PURITY_ON_RAMP
                 subtract(mixture, -beneath, parts.spectrum[other])
     for _ in range(6):  # towards the likeliest mixture, as for counts

@@ -101,7 +101,7 @@ def _update_knot(sheet: Sheet, knot: int, first: int, end: int, work: Singles) -
     subtract(level, -1.0, change)
     for row in range(first, end):
         subtract(sheet.residual[row], 1 - max((middle - row) * before, (row - middle) * after), change)
-    return gain
+    return float(gain)
 
 
 @kernel
@@ -132,7 +132,7 @@ def _update_spectrum(sheet: Sheet, parts: Components, part: int, work: Singles) 
         clarity += spectrum[ion] * spectrum[ion] * information[ion]
     for row in range(parts.window[part, 0], parts.window[part, 1]):
         subtract(sheet.residual[row], profile[row % RING], change)
-    return gain, math.sqrt(clarity)
+    return float(gain), math.sqrt(clarity)
 
 
 @kernel
@@ -177,7 +177,7 @@ def known_amount(
         amount = (
             max(total / norm, np.float32(0)) if total * total > np.float32(1e-4) * norm else np.float32(0)
         )
-    return amount
+    return float(amount)
 
 
 @kernel

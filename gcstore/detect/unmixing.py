@@ -45,8 +45,9 @@ def echo_of(
             total += on_line * precision * neighbour[ion] * height[ion]
             norm += on_line * precision * neighbour[ion] * neighbour[ion]
         echo = min(total / (norm + np.float32(1e-30)), bound)
-    minor = echo * neighbour.sum() < 0.4 * height.sum() and matching >= max(5, 0.2 * telling)
-    return echo if echo > 0 and (minor or (echo < beneath and matching >= max(4, 0.15 * telling))) else 0.0
+    minor = echo * neighbour.sum() < 0.4 * height.sum() and matching >= 5 and matching >= 0.2 * telling
+    hidden = echo < beneath and matching >= 4 and matching >= 0.15 * telling
+    return float(echo) if echo > 0 and (minor or hidden) else 0.0
 
 
 @kernel

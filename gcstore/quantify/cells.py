@@ -8,7 +8,6 @@ from gcstore.align.similarity import pair_cosines, signatures
 from gcstore.model import Cells, FeatureSet, Floats, Integers, PeakList, Placement, Run, Sample, Status
 from gcstore.quantify.refit import Refit, is_ramp, ratio_error, refit
 from gcstore.settings import Settings
-from gcstore.signal.mass import nearest_ion
 
 _MANY_IONS = 8
 
@@ -49,11 +48,11 @@ def _from_raw(
 ) -> None:
     for fitted in refit(run, peaks, features, placement, settings):
         traces, peak = fitted.resolved.traces, fitted.peak
-        ion = nearest_ion(traces.mz, features.quant_mz[fitted.features], settings.mass.ppm)
+        ion = traces.columns_of(features.quant_mz[fitted.features])
         covered = fitted.owned & (True if traces.recorded is None else traces.recorded[peak.rows[:, 0], ion])
         height = _quant_heights(fitted, ion)
         detected = placement.peak[fitted.features] >= 0
-        around = np.clip(peak.rows[:, :1] + [-1, 0, 1], 0, len(traces.rt) - 1)
+        around = np.clip(peak.rows[:, :1] + np.arange(-1, 2), 0, len(traces.rt) - 1)
         shows_ion = traces.intensity[around, ion[:, None]].any(axis=1)
         present = covered & fitted.present & (height > 0) & shows_ion
         if not settings.quantify.backfill:

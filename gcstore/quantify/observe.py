@@ -6,11 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from gcstore.align.placing import place
-from gcstore.detect.deconvolution import RESOLUTION
 from gcstore.detect.evidence import LEAST_ION_SNR, prune
 from gcstore.detect.model_peaks import found_peaks
 from gcstore.detect.outline import masses_under
-from gcstore.detect.shape import APEX, DRAG, TAIL
+from gcstore.detect.shape import DRAG, TAIL
 from gcstore.model import Drift, FeatureSet, Flags, Floats, Integers, PeakList, Placement, Sample, Spectra
 from gcstore.quantify.refit import Refit, ratio_error, refit
 from gcstore.settings import Settings

@@ -11,7 +11,6 @@ from gcstore.detect.shape import APEX, LEFT, RAMP, RIGHT
 from gcstore.model import FeatureSet, Flags, Floats, Integers, PeakList, Placement, Run, Singles
 from gcstore.quantify.expectation import expected_shapes
 from gcstore.settings import Settings
-from gcstore.signal.mass import nearest_ion
 from gcstore.signal.traces import Traces, ion_traces
 
 _UNLISTED_ION = 3e-5  # of the base peak: how high an ion may be that a spectrum does not list
@@ -45,7 +44,7 @@ def refit(
         inside = np.flatnonzero((seen_at >= traces.rt[0]) & (seen_at <= traces.rt[-1]))
         sought = features.take(inside)
         shapes = expected_shapes(traces, sought, expected[inside], peaks, placement.peak[inside])
-        known = Known(*shapes, *_known_spectra(traces, sought, settings.mass.ppm))
+        known = Known(*shapes, *_known_spectra(traces, sought))
         overloaded = is_ramp(known.shape)
         known.error[overloaded] += _OVERLOAD_ERROR * (known.spectrum[overloaded] + 0.005)
         # Strong peaks go first, so that weak ones start from what is left.
@@ -75,9 +74,9 @@ def ratio_error(traces: Traces) -> float:
     return 1.5 * traces.model_error
 
 
-def _known_spectra(traces: Traces, features: FeatureSet, ppm: float) -> tuple[Singles, Singles]:
+def _known_spectra(traces: Traces, features: FeatureSet) -> tuple[Singles, Singles]:
     spectra = features.spectra
-    cell = spectra.owners(), nearest_ion(traces.mz, spectra.mz, ppm)
+    cell = spectra.owners(), traces.columns_of(spectra.mz)
     share = spectra.intensity / 1000
     error = np.where(np.isnan(features.ion_error), _UNREFINED_ERROR * share, features.ion_error / 1000)
     spectrum = np.zeros((len(features), len(traces.mz)), np.float32)

@@ -5,7 +5,9 @@ import numpy as np
 from gcstore.model import Floats, Integers, Run
 from gcstore.signal.centroid import centroided
 
-NOMINAL_SHIFT = 0.3  # a whole mass spans −0.3 to +0.7, as organic ions weigh a little over it
+# A whole mass spans −0.3 to +0.7, as organic ions weigh a little over it. The last digit keeps
+# x.7 on one side whether a file holds it in single or in double precision.
+NOMINAL_SHIFT = 0.3001
 _STEADY_PPM = 15.0
 
 

@@ -100,7 +100,7 @@ def scan_skew(
     reach = max(1, round(width / 2))
     lags = np.arange(-reach, reach + 1)
     slopes, weights = [], []
-    for apex, ion in zip(apexes[:10], ions[:10], strict=True):
+    for apex, ion in zip(apexes[:16], ions[:16], strict=True):
         if not reach <= apex < len(matrix) - reach:
             continue
         window = matrix[apex + lags]
@@ -116,10 +116,11 @@ def scan_skew(
             mass, delay = mz[strong[alike]], (lags @ window[:, alike]) / lever
             half = len(mass) // 2
             slopes.append(np.sort((delay[-half:] - delay[:half]) / (mass[-half:] - mass[:half]))[half // 2])
-            weights.append(half * np.ptp(mass))
+            scatter = np.std(delay - slopes[-1] * mass)  # large where a neighbour shares some ions
+            weights.append(np.sqrt(half) * np.ptp(mass) / (scatter + 0.01))
     if not slopes:
         return 0.0
     order = np.argsort(slopes, kind="stable")
     share = np.cumsum(np.array(weights)[order]) / sum(weights)
     low, middle, high = np.array(slopes)[order][np.searchsorted(share, (0.25, 0.5, 0.75))]
-    return float(middle) if high - low < abs(middle) and 0.2 < abs(middle) * np.ptp(mz) < 2 else 0.0
+    return float(middle) if low * high > 0 and 0.3 < abs(middle) * np.ptp(mz) < 2 else 0.0

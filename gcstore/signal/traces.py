@@ -28,6 +28,7 @@ class Traces:
 
     rt: Floats
     mz: Floats
+    borders: Floats  # the m/z between each column and the next
     intensity: Singles
     weight: Singles
     clipped: tuple[Integers, Integers]  # rows and columns
@@ -45,6 +46,10 @@ class Traces:
 
     def times_at(self, rows: Floats) -> Floats:
         return np.interp(rows, np.arange(len(self.rt)), self.rt)
+
+    def columns_of(self, mz: Floats) -> Integers:
+        """Return the columns of masses that were asked for as `wanted`."""
+        return np.searchsorted(self.borders, mz)
 
     def owns(self, rt: Floats) -> Flags:
         return (rt >= self.core[0]) & (rt < self.core[1])
@@ -131,6 +136,7 @@ def ion_traces(
         yield Traces(
             rt[first:end],
             axis,
+            _borders(axis, points.mz, place) if ppm else (axis[1:] + axis[:-1]) / 2,
             intensity,
             weight,
             clipped,
@@ -160,7 +166,16 @@ def _accurate_columns(points: Spectra, ppm: float, wanted: Floats) -> tuple[Floa
     signal = np.flatnonzero(points.intensity > 0)
     column = np.full(len(points.mz), -1)
     axis, column[signal] = trace_ions(points.mz[signal], ppm)
-    return _with_columns(axis, column, wanted[nearest_ion(axis, wanted, ppm) < 0])
+    traced = np.sort(points.mz[column >= 0])
+    return _with_columns(axis, column, wanted[nearest_ion(traced, wanted, ppm / 2) < 0])
+
+
+def _borders(axis: Floats, mz: Floats, column: Integers) -> Floats:
+    """A trace can hold near ions of several compounds, so its mean says little about its extent."""
+    low, high, traced = axis.copy(), axis.copy(), column >= 0
+    np.minimum.at(low, column[traced], mz[traced])
+    np.maximum.at(high, column[traced], mz[traced])
+    return (high[:-1] + low[1:]) / 2
 
 
 def _recorded(points: Spectra, axis: Floats, ppm: float | None, pooled: int) -> Flags:

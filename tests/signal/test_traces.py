@@ -140,3 +140,10 @@ def test_noise_free_scans_are_not_mistaken_for_selected_ions():
     peaks = np.outer(1e6 * gaussian(times, 150, 4), [1, 0.3, 0.01]).round()
     assert not survey.selects_ions(run_of(times, [73, 147, 217], peaks).scans)
     assert survey.selects_ions(run_of(times, [73, 147, 217], peaks, written=peaks >= 0).scans)
+
+
+def test_an_ion_is_found_in_a_trace_whose_mean_lies_far_from_it():
+    masses = 175.015 * (1 + 1e-6 * np.repeat([0, 4, 8, 12, 16, 20], [6, 2, 2, 2, 2, 46]))
+    run = Run(np.arange(60.0), Spectra.from_pairs([([mz], [1e4 + 9 * i]) for i, mz in enumerate(masses)]))
+    (traces,) = ion_traces(run, 10.0, 5.0, (np.array([3.0]), np.array([175.015])))
+    assert traces.intensity[3, traces.columns_of(np.array([175.015]))[0]] == 1e4 + 27
