@@ -28,9 +28,7 @@ def cluster_mapper(address: str, folder: Path) -> Iterator[Mapper]:
     try:
         import distributed
     except ImportError as error:
-        raise GcstoreError(
-            "--scheduler needs Dask. Install it with `pip install gcstore[cluster]`."
-        ) from error
+        raise GcstoreError("--scheduler needs Dask. Install it with `pip install distributed`.") from error
     try:
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:

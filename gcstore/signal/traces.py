@@ -2,18 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
 from gcstore.model import Flags, Floats, Integers, Run, Singles, Spectra
-from gcstore.signal import survey
 from gcstore.signal.binning import bin_points, bridge_dropouts, deskew, nominal_columns
 from gcstore.signal.centroid import centroided
+from gcstore.signal.instrument import Instrument
 from gcstore.signal.mass import nearest_ion, nominal, trace_ions
-from gcstore.signal.noise import counting_gain, ion_floors, model_error, weigh_points
+from gcstore.signal.noise import ion_floors, model_error, weigh_points
 from gcstore.signal.selected import deskewed_segments
 
-_ROWS_PER_PEAK = 8  # at half height; faster scans are averaged down to about this
 _NOMINAL_CELLS = 8_000_000
 _ACCURATE_PEAK_WIDTHS = 30
 _MARGIN_PEAK_WIDTHS = 6
@@ -64,91 +64,71 @@ def ion_traces(
     if the run shows nothing there, since a missing ion is evidence too.
     """
     run = centroided(run)
-    scans = run.scans
     if len(run.rt) < 5 or run.rt[-1] <= run.rt[0]:
         return
-    mz, column = nominal_columns(scans)
-    selected = survey.selects_ions(scans)
     wanted_rt, wanted_mz = wanted or (np.empty(0), np.empty(0))
-    mz, column = _with_columns(mz, column, np.empty(0) if ppm else wanted_mz)
-    matrix = _binned(scans.offsets, column, scans.intensity, len(mz))
-    positive = scans.intensity[scans.intensity > 0]
-    top = positive.max(initial=1.0)
-    threshold = np.percentile(positive[:: 1 + len(positive) // 20_000], 1) if len(positive) else top
-    floor = max(threshold / 2, 1e-7 * top)
-    ceiling = survey.ceiling_of(matrix, scans.intensity)
-    apexes, ions, widths = survey.clear_peaks(matrix, floor)
-    width = peak_width / np.median(np.diff(run.rt)) if peak_width else survey.usual_width(widths)
-    gain = counting_gain(matrix, floor, width)
-    floor = max(floor, np.sqrt(gain * max(threshold, gain)))
-    pooled = max(1, min(round(width / _ROWS_PER_PEAK), len(run.rt) // 5))
-    skew = 0.0 if selected or ppm or pooled > 1 else survey.scan_skew(matrix, mz, apexes, ions, width, floor)
-    centre = np.average(scans.mz, weights=np.maximum(scans.intensity, 0)) if skew else 0.0
-
-    cliff, longest = np.inf if selected else 4 * floor * np.exp(8 / width), round(16 * width)
-    rows = len(run.rt) // pooled
+    mz, column = _with_columns(*nominal_columns(run.scans), np.empty(0) if ppm else wanted_mz)
+    matrix = _binned(run.scans.offsets, column, run.scans.intensity, len(mz))
+    instrument = Instrument.of(run, matrix, mz, peak_width, accurate=bool(ppm))
+    pooled, rows = instrument.pooled, len(run.rt) // instrument.pooled
     rt = run.rt[: rows * pooled].reshape(rows, pooled).mean(axis=1)
-    width = max(width / pooled, 2.0)
-    floor /= pooled**0.25  # a threshold's bias does not average away as noise does
-    length = round(_ACCURATE_PEAK_WIDTHS * width) if ppm else max(_NOMINAL_CELLS // len(mz), 1000)
-    cuts = _quiet_cuts(matrix, pooled, length)
-    margin = round(_MARGIN_PEAK_WIDTHS * width)
-    edges = [-np.inf, *rt[cuts[1:-1]], np.inf]
-    for index in range(len(cuts) - 1):
-        first, end = max(cuts[index] - margin, 0), min(cuts[index + 1] + margin, rows)
-        offsets = scans.offsets[first * pooled : end * pooled + 1 : pooled]
+
+    length = round(_ACCURATE_PEAK_WIDTHS * instrument.width) if ppm else max(_NOMINAL_CELLS // len(mz), 1000)
+    cuts, margin = _quiet_cuts(matrix, pooled, length), round(_MARGIN_PEAK_WIDTHS * instrument.width)
+    cores = pairwise([-np.inf, *rt[cuts[1:-1]], np.inf])
+    for (start, stop), core in zip(pairwise(cuts), cores, strict=True):
+        first, end = max(start - margin, 0), min(stop + margin, rows)
+        offsets = run.scans.offsets[first * pooled : end * pooled + 1]
         own = slice(offsets[0], offsets[-1])
-        points = Spectra(offsets - offsets[0], scans.mz[own], scans.intensity[own])
-        axis, place = mz, column[own]
+        scans = Spectra(offsets - offsets[0], run.scans.mz[own], run.scans.intensity[own])
         if ppm:
             axis, place = _accurate_columns(
-                points, ppm, wanted_mz[(wanted_rt >= rt[first]) & (wanted_rt <= rt[end - 1])]
+                scans, ppm, wanted_mz[(wanted_rt >= rt[first]) & (wanted_rt <= rt[end - 1])]
             )
-        if ppm:
-            intensity = _binned(
-                scans.offsets[first * pooled : end * pooled + 1] - offsets[0],
-                place,
-                points.intensity,
-                len(axis),
-            )
+            intensity = _binned(scans.offsets, place, scans.intensity, len(axis))
         else:
-            intensity = matrix[first * pooled : end * pooled]
-        bridge_dropouts(intensity, cliff, longest)
-        if pooled > 1:
-            intensity = intensity.reshape(end - first, pooled, -1).mean(axis=1)
-        if skew:
-            straight = np.empty_like(intensity)
-            deskew(intensity, np.clip(skew * (axis - centre), -1, 1).astype(np.float32), straight)
-            intensity = straight
-        recorded = _recorded(points, axis, ppm, pooled) if selected else None
-        if recorded is not None and pooled == 1:
-            intensity = deskewed_segments(intensity, recorded)
-        weight = np.empty_like(intensity)
-        error = model_error(intensity, floor, gain / pooled)
-        weigh_points(intensity, ion_floors(intensity, floor, gain / pooled), gain / pooled, error, weight)
-        at_ceiling = np.flatnonzero((points.intensity >= ceiling) & (place >= 0))
-        clipped = np.searchsorted(points.offsets, at_ceiling, "right") - 1, place[at_ceiling]
-        for lag in (-1, 0, 1) if skew or selected else (0,):
-            weight[np.clip(clipped[0] + lag, 0, len(weight) - 1), clipped[1]] = 0
-        if recorded is not None:
-            weight *= recorded
-        core = edges[index], edges[index + 1]
-        yield Traces(
-            rt[first:end],
-            axis,
-            _borders(axis, points.mz, place) if ppm else (axis[1:] + axis[:-1]) / 2,
-            intensity,
-            weight,
-            clipped,
-            recorded,
-            core,
-            width,
-            floor,
-            threshold,
-            error,
-            points,
-            place,
+            axis, place, intensity = mz, column[own], matrix[first * pooled : end * pooled]
+        yield _stretch(instrument, rt[first:end], core, scans, axis, place, intensity, ppm)
+
+
+def _stretch(
+    instrument: Instrument,
+    rt: Floats,
+    core: tuple[float, float],
+    scans: Spectra,
+    axis: Floats,
+    place: Integers,
+    intensity: Singles,
+    ppm: float | None,
+) -> Traces:
+    """Mend, pool, straighten and weigh some binned scans."""
+    pooled, floor, gain = instrument.pooled, instrument.floor, instrument.gain
+    points = Spectra(scans.offsets[::pooled].copy(), scans.mz, scans.intensity)
+    bridge_dropouts(intensity, instrument.cliff, instrument.longest_dropout)
+    if pooled > 1:
+        intensity = intensity.reshape(len(rt), pooled, -1).mean(axis=1)
+    if instrument.skew:
+        delay, straight = (
+            np.clip(instrument.skew * (axis - instrument.centre), -1, 1),
+            np.empty_like(intensity),
         )
+        deskew(intensity, delay.astype(np.float32), straight)
+        intensity = straight
+    recorded = _recorded(points, axis, ppm, pooled) if instrument.selected else None
+    if recorded is not None and pooled == 1:
+        intensity = deskewed_segments(intensity, recorded)
+
+    weight, error = np.empty_like(intensity), model_error(intensity, floor, gain)
+    weigh_points(intensity, ion_floors(intensity, floor, gain), gain, error, weight)
+    at_ceiling = np.flatnonzero((points.intensity >= instrument.ceiling) & (place >= 0))
+    clipped = np.searchsorted(points.offsets, at_ceiling, "right") - 1, place[at_ceiling]
+    for lag in (-1, 0, 1) if instrument.skew or instrument.selected else (0,):
+        weight[np.clip(clipped[0] + lag, 0, len(weight) - 1), clipped[1]] = 0
+    if recorded is not None:
+        weight *= recorded
+    borders = _borders(axis, points.mz, place) if ppm else (axis[1:] + axis[:-1]) / 2
+    figures = instrument.width, floor, instrument.threshold, error
+    return Traces(rt, axis, borders, intensity, weight, clipped, recorded, core, *figures, points, place)
 
 
 def _binned(offsets: Integers, column: Integers, intensity: Floats, ions: int) -> Singles:

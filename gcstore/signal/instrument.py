@@ -1,0 +1,57 @@
+"""The figures, all estimated from a run, that say how to treat its traces."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from gcstore.model import Floats, Run, Singles
+from gcstore.signal import survey
+from gcstore.signal.noise import counting_gain
+
+_ROWS_PER_PEAK = 8  # at half height; faster scans are averaged down to about this
+
+
+@dataclass(frozen=True)
+class Instrument:
+    pooled: int  # scans averaged into one row
+    width: float  # of a usual peak at half height, in rows
+    threshold: float
+    ceiling: float
+    floor: float  # a row's noise where there is no signal
+    gain: float  # a row's variance per unit of intensity
+    selected: bool  # SIM
+    skew: float  # scans of delay for each unit of m/z
+    centre: float  # the m/z that is taken to be on time
+    cliff: float  # no peak falls from this height to zero within one scan
+    longest_dropout: int  # scans
+
+    @classmethod
+    def of(cls, run: Run, matrix: Singles, mz: Floats, peak_width: float | None, accurate: bool) -> Self:
+        """`matrix` is the run binned at the whole masses `mz`."""
+        scans = run.scans
+        positive = scans.intensity[scans.intensity > 0]
+        top = positive.max(initial=1.0)
+        threshold = np.percentile(positive[:: 1 + len(positive) // 20_000], 1) if len(positive) else top
+        floor = max(threshold / 2, 1e-7 * top)
+        apexes, ions, widths = survey.clear_peaks(matrix, floor)
+        width = peak_width / np.median(np.diff(run.rt)) if peak_width else survey.usual_width(widths)
+        gain = counting_gain(matrix, floor, width)
+        floor = max(floor, np.sqrt(gain * max(threshold, gain)))
+        pooled = max(1, min(round(width / _ROWS_PER_PEAK), len(run.rt) // 5))
+        selected = survey.selects_ions(scans)
+        swept = not (selected or accurate or pooled > 1)
+        skew = survey.scan_skew(matrix, mz, apexes, ions, width, floor) if swept else 0.0
+        return cls(
+            pooled=pooled,
+            width=max(width / pooled, 2.0),
+            threshold=threshold,
+            ceiling=survey.ceiling_of(matrix, scans.intensity),
+            floor=floor / pooled**0.25,  # a threshold's bias does not average away as noise does
+            gain=gain / pooled,
+            selected=selected,
+            skew=skew,
+            centre=float(np.average(scans.mz, weights=np.maximum(scans.intensity, 0))) if skew else 0.0,
+            cliff=np.inf if selected else 4 * floor * np.exp(8 / width),
+            longest_dropout=round(16 * width),
+        )
