@@ -1,6 +1,8 @@
 """PyMassSpec's usual whole job on some ANDI files. Run by an interpreter that has it installed.
 
-python versus_pymassspec_worker.py OUT.json RUN...
+python versus_pymassspec_worker.py RECIPE OUT.json RUN...
+
+The recipe `plain` leaves every optional argument alone. `lean` tells the filters not to copy peaks.
 """
 
 import json
@@ -18,14 +20,12 @@ from pyms.Noise.SavitzkyGolay import savitzky_golay_im
 from pyms.Peak.Function import peak_sum_area, peak_top_ion_areas
 from pyms.TopHat import tophat_im
 
-MASS_RANGE = 61, 450  # every run must end up on one mass axis
 
-
-def detected(path):
-    matrix = tophat_im(savitzky_golay_im(build_intensity_matrix_i(ANDI_reader(path))), "1.5m")
-    matrix.crop_mass(*MASS_RANGE)
-    peaks = detection.rel_threshold(detection.BillerBiemann(matrix, 9, 2), 2, copy_peaks=False)
-    peaks = detection.num_ions_threshold(peaks, 3, 3000, copy_peaks=False)
+def detected(path, matrix, mass_range, copy_peaks):
+    matrix.crop_mass(*mass_range)
+    matrix = tophat_im(savitzky_golay_im(matrix), "1.5m")
+    peaks = detection.rel_threshold(detection.BillerBiemann(matrix, 9, 2), 2, copy_peaks=copy_peaks)
+    peaks = detection.num_ions_threshold(peaks, 3, 3000, copy_peaks=copy_peaks)
     for peak in peaks:
         peak.area = peak_sum_area(matrix, peak) or 1e-300
         peak.ion_areas = peak_top_ion_areas(matrix, peak)
@@ -38,9 +38,15 @@ def record(peak):
 
 
 def main():
-    out, *runs = map(Path, sys.argv[1:])
+    copying = sys.argv[1] == "plain"
+    out, *runs = map(Path, sys.argv[2:])
     began = time.perf_counter()
-    experiments = [detected(path) for path in runs]
+    matrices = [build_intensity_matrix_i(ANDI_reader(path)) for path in runs]
+    # Alignment needs every run on one mass axis.
+    shared = max(matrix.min_mass for matrix in matrices), min(matrix.max_mass for matrix in matrices)
+    experiments = [
+        detected(path, matrix, shared, copying) for path, matrix in zip(runs, matrices, strict=True)
+    ]
     found = time.perf_counter()
     alignment = align_with_tree(PairwiseAlignment(exprl2alignment(experiments), 2.5, 0.3))
     seconds = {"detect": found - began, "align": time.perf_counter() - found}
