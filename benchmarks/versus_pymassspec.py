@@ -1,6 +1,6 @@
 """Time the whole job, and alignment alone, beside PyMassSpec on the same runs.
 
-    python benchmarks/versus_pymassspec.py [--python PYTHON_WITH_PYMASSSPEC] [--runs 3] [--recipe lean]
+    python benchmarks/versus_pymassspec.py [--python PYTHON_WITH_PYMASSSPEC] [--runs 3]
 
 Without --python, PyMassSpec is installed from PyPI into a temporary environment. Both sides are
 timed inside their process, after their imports; gcstore's whole command is given too.
@@ -43,9 +43,9 @@ def install(folder):
     return python
 
 
-def their_job(python, recipe, runs, out):
+def their_job(python, runs, out):
     worker = Path(__file__).with_name("versus_pymassspec_worker.py")
-    subprocess.run([python, worker, recipe, out, *runs], check=True, stdout=subprocess.DEVNULL)
+    subprocess.run([python, worker, out, *runs], check=True, stdout=subprocess.DEVNULL)
     return json.loads(out.read_text(encoding="utf-8"))
 
 
@@ -59,13 +59,13 @@ def median_seconds(work):
     return float(np.median(seconds[1:]))
 
 
-def compare(label, runs, python, recipe, scratch):
+def compare(label, runs, python, scratch):
     def whole_job(attempt):
         study = gcstore.open(scratch / f"{label}{attempt}", create=True)
         study.add(runs)
         study.process()
 
-    theirs = their_job(python, recipe, runs, scratch / f"{label}.json")
+    theirs = their_job(python, runs, scratch / f"{label}.json")
     lists = []
     for name, aligned in theirs["peaks"].items():
         peaks = [peak for peak in aligned if peak]
@@ -112,7 +112,6 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--python")
     parser.add_argument("--runs", type=int, default=3)
-    parser.add_argument("--recipe", choices=("plain", "lean"), default="plain")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
@@ -126,7 +125,7 @@ def main():
             scratch,
         )
         truth = truth_study(scratch / "runs", "--runs", arguments.runs, "--seed", 101)
-        aligned = compare("truth", sorted(truth.glob("*.cdf")), python, arguments.recipe, scratch)
+        aligned = compare("truth", sorted(truth.glob("*.cdf")), python, scratch)
         print("PyMassSpec, features of two runs or more:", their_score(truth, aligned))
         print("gcstore:", score(truth, scratch / "truth0"))
 

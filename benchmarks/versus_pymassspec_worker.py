@@ -1,8 +1,6 @@
 """PyMassSpec's usual whole job on some ANDI files. Run by an interpreter that has it installed.
 
-python versus_pymassspec_worker.py RECIPE OUT.json RUN...
-
-The recipe `plain` leaves every optional argument alone. `lean` tells the filters not to copy peaks.
+python versus_pymassspec_worker.py OUT.json RUN...
 """
 
 import json
@@ -21,11 +19,11 @@ from pyms.Peak.Function import peak_sum_area, peak_top_ion_areas
 from pyms.TopHat import tophat_im
 
 
-def detected(path, matrix, mass_range, copy_peaks):
+def detected(path, matrix, mass_range):
     matrix.crop_mass(*mass_range)
     matrix = tophat_im(savitzky_golay_im(matrix), "1.5m")
-    peaks = detection.rel_threshold(detection.BillerBiemann(matrix, 9, 2), 2, copy_peaks=copy_peaks)
-    peaks = detection.num_ions_threshold(peaks, 3, 3000, copy_peaks=copy_peaks)
+    peaks = detection.rel_threshold(detection.BillerBiemann(matrix, 9, 2), 2)
+    peaks = detection.num_ions_threshold(peaks, 3, 3000)
     for peak in peaks:
         peak.area = peak_sum_area(matrix, peak) or 1e-300
         peak.ion_areas = peak_top_ion_areas(matrix, peak)
@@ -38,15 +36,12 @@ def record(peak):
 
 
 def main():
-    copying = sys.argv[1] == "plain"
-    out, *runs = map(Path, sys.argv[2:])
+    out, *runs = map(Path, sys.argv[1:])
     began = time.perf_counter()
     matrices = [build_intensity_matrix_i(ANDI_reader(path)) for path in runs]
     # Alignment needs every run on one mass axis.
     shared = max(matrix.min_mass for matrix in matrices), min(matrix.max_mass for matrix in matrices)
-    experiments = [
-        detected(path, matrix, shared, copying) for path, matrix in zip(runs, matrices, strict=True)
-    ]
+    experiments = [detected(path, matrix, shared) for path, matrix in zip(runs, matrices, strict=True)]
     found = time.perf_counter()
     alignment = align_with_tree(PairwiseAlignment(exprl2alignment(experiments), 2.5, 0.3))
     seconds = {"detect": found - began, "align": time.perf_counter() - found}
