@@ -121,7 +121,6 @@ def main():
             "piper",
             sorted((DATA / "studies/piper").glob("T1F*.CDF"))[: arguments.runs],
             python,
-            arguments.recipe,
             scratch,
         )
         truth = truth_study(scratch / "runs", "--runs", arguments.runs, "--seed", 101)
