@@ -7,7 +7,6 @@ aligning and quantifying, with kernels already compiled.
 """
 
 import argparse
-import os
 import subprocess
 import sys
 import tempfile
@@ -15,13 +14,13 @@ import time
 from pathlib import Path
 
 import numpy as np
+from common import SHARED
 
 import gcstore
 from gcstore.simulate import write_study
 
-SHARED = Path(os.environ.get("GCSTORE_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 sys.path.insert(0, str(SHARED / "tools"))
-from score_study import CELLS, FEATURES, score  # noqa: E402
+from score_study import CELLS, FEATURES, score
 
 FLOW = ["--flow-change", "0.03", "--runs", "15"]
 STUDIES = {

@@ -3,7 +3,6 @@
 python benchmarks/changed_compounds.py [SEED...]
 """
 
-import os
 import subprocess
 import sys
 import tempfile
@@ -11,12 +10,11 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from common import SHARED
 from scipy import stats
 from scipy.optimize import linear_sum_assignment
 
 import gcstore
-
-SHARED = Path(os.environ.get("GCSTORE_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 
 
 def area_under_curve(p: np.ndarray, changed: np.ndarray) -> float:

@@ -10,20 +10,18 @@ of its spectra is 0.7 or more.
 
 import argparse
 import logging
-import os
 from collections import Counter
 from dataclasses import dataclass
 from itertools import combinations
-from pathlib import Path
 
 import numpy as np
+from common import SHARED
 
 from gcstore.align import align
 from gcstore.model import PeakList
 from gcstore.readers import find_inputs, read
 from gcstore.settings import Settings, loader
 
-SHARED = Path(os.environ.get("GCSTORE_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 # In the order of the printed columns.
 GROUPS = {"mmC": (493, 485, 496), "mmA": (474, 468, 475), "mmD": (470, 471, 479)}
 HALF_SCAN = 0.21  # s, with the rounding of the printed minutes

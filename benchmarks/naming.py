@@ -5,7 +5,6 @@ python benchmarks/naming.py [--seeds 1 2 3] [--runs 24] [--folder DIR]
 
 import argparse
 import importlib.util
-import os
 import subprocess
 import sys
 import tempfile
@@ -13,11 +12,11 @@ from collections import Counter
 from pathlib import Path
 
 import numpy as np
+from common import SHARED
 from scipy.optimize import linear_sum_assignment
 
 import gcstore
 
-SHARED = Path(os.environ.get("GCSTORE_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 LIBRARY = SHARED / "data/libraries/riken-tms.msp"
 THRESHOLDS = (0.7, 0.75, 0.8, 0.85, 0.88, 0.92, 0.95)
 MARKER_EVERY = 200  # index units

@@ -9,13 +9,13 @@ exists is reused, as making it takes minutes.
 import argparse
 import csv
 import json
-import os
 import subprocess
 import tempfile
 import time
 from pathlib import Path
 
 import numpy as np
+from common import DATA
 
 import gcstore
 from gcstore.align.profiles import Profile, Scoring, aligned_along_tree
@@ -27,7 +27,6 @@ from gcstore.settings import Settings, loader
 from gcstore.signal.bins import scan_seconds
 
 HERE = Path(__file__).resolve().parent
-DATA = Path(os.environ.get("GCSTORE_SHARED", HERE.parents[1] / "shared")) / "data"
 RUNS = DATA / "studies/gunshot"
 SETTINGS = {
     "mass": {"range": [50, 400], "ignore": [73, 147]},

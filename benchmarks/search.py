@@ -8,7 +8,6 @@ and searching it each run in a process of their own, so that their memory can be
 
 import argparse
 import json
-import os
 import subprocess
 import sys
 import tempfile
@@ -16,8 +15,8 @@ import time
 from pathlib import Path
 
 import numpy as np
+from common import SHARED
 
-SHARED = Path(os.environ.get("GCSTORE_SHARED", Path(__file__).resolve().parents[2] / "shared"))
 SUBSET = 100, 1000  # features and entries that matchms compares
 
 
