@@ -4,10 +4,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
 import pyarrow as pa
 
-from gcstore.model import Floats
 from gcstore.store.analyses import clear
 from gcstore.store.connection import Connection, insert, records
 from gcstore.store.files import digest
@@ -82,13 +80,6 @@ def save_names(connection: Connection, analysis: str, names: Sequence[Mapping[st
     clear(connection, analysis, "names")
     if names:
         insert(connection, "names", pa.Table.from_pylist(list(names)), analysis=analysis)
-
-
-def load_indices(connection: Connection, analysis: str, ids: Sequence[int]) -> tuple[Floats, str | None]:
-    query = "SELECT feature_id, ri, ri_scale FROM store.retention_indices WHERE analysis = ?"
-    rows = connection.execute(query, [analysis]).fetchall()
-    known = {feature_id: ri for feature_id, ri, _ in rows}
-    return np.array([known.get(i, np.nan) for i in ids], np.float64), rows[0][2] if rows else None
 
 
 def load_verdicts(connection: Connection, analysis: str) -> list[Verdict]:
