@@ -48,7 +48,7 @@ def start_job(
 ) -> Iterator[Job]:
     """Take the study, and have it remember any new settings. An unknown analysis starts as a copy of main."""
     with store.hold(doing):
-        with Store(store.folder).read() as connection:
+        with store.read(new_analysis=True) as connection:
             is_new = not analyses.exists(connection, store.analysis)
             analyses.require_live(connection, store.analysis)
             before = analyses.load_settings(connection, MAIN if is_new else store.analysis)

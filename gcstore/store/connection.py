@@ -1,12 +1,14 @@
 """Brief, sandboxed connections to a project file.
 
-One process with a DuckDB file open locks out every writer, so nothing keeps a connection between
+One process with a DuckDB file open locks out every writer, so nothing keeps the file open between
 calls, and whoever finds the file busy waits.
 """
 
 import logging
 import re
+import tempfile
 import time
+import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -30,6 +32,8 @@ _CONFIG: dict[str, Any] = {
     "autoload_known_extensions": False,
     "python_enable_replacements": False,
 }
+# During a job the workers have the cores, and between jobs nothing should be left running.
+_NO_THREADS = {"threads": 1, "async_threads": 0}
 
 
 def literal(text: object) -> str:
@@ -73,35 +77,58 @@ def insert(connection: Connection, table: str, rows: pa.Table | Mapping[str, Any
         )
 
 
-@contextmanager
-def connect(project: Path, folder: Path, *, write: bool, spill: Path | None = None) -> Iterator[Connection]:
-    """Open `project` so that SQL can reach the data files of `folder`, `spill`, and nothing else."""
-    # One thread commits: the workers have the cores.
-    config = _CONFIG | {"temp_directory": str(spill or "")} | ({"threads": 1} if write else {})
-    connection = duckdb.connect(config=config)
-    try:
-        _attach(connection, project, write)
+class Engine:
+    """A DuckDB instance whose SQL can reach one project file, its data files, and nothing else.
+
+    Starting one takes several times as long as attaching the file, so it can serve many
+    connections in turn. Between them it holds neither the file nor its lock.
+    """
+
+    def __init__(self, project: Path, folder: Path, *, lasting: bool) -> None:
+        self._project, self._folder, self._lasting = project, folder, lasting
+        spill = Path(tempfile.gettempdir()) / f"gcstore-{uuid.uuid4().hex}"  # made only if needed
+        self._config = _CONFIG | {"temp_directory": str(spill)} | (_NO_THREADS if lasting else {})
+        self._instance: Connection | None = None
+
+    @contextmanager
+    def connect(self, *, write: bool) -> Iterator[Connection]:
+        """A lasting engine keeps its instance for the next connection, unless this one fails."""
+        is_new = self._instance is None
+        instance, self._instance = self._instance or duckdb.connect(config=self._config), None
+        try:
+            with instance.cursor() as connection:
+                _attach(connection, self._project, write)
+                self._set_up(connection, is_new)
+                yield connection
+                # A reader that was given views in memory has left them in the instance.
+                keep = self._lasting and scalar(connection, "SELECT current_database()") == "project"
+            if keep:
+                instance.execute("DETACH project")
+                self._instance = instance
+        except duckdb.Error as error:
+            if "KeyboardInterrupt:" in str(error):  # Ctrl-C while DuckDB was calling back into Python
+                raise KeyboardInterrupt from error
+            raise
+        finally:
+            if self._instance is None:
+                instance.close()
+
+    def _set_up(self, connection: Connection, is_new: bool) -> None:
         # DuckDB takes a path as a pattern, and checks it both before and after matching.
-        pattern = re.sub(r"([*?\[])", r"[\1]", folder.as_posix())
-        roots = (folder.as_posix(), pattern)
+        pattern = re.sub(r"([*?\[])", r"[\1]", self._folder.as_posix())
+        roots = (self._folder.as_posix(), pattern)
         allowed = ", ".join(literal(f"{root}/{name}/") for root in roots for name in DATA_FOLDERS)
-        exact = literal(f"{folder}/") if pattern == str(folder) else "NULL::VARCHAR"
-        connection.execute(
-            f"""USE project;
-            SET enable_progress_bar = false;
-            SET VARIABLE study_folder = {literal(pattern + "/")};
-            SET VARIABLE exact_folder = {exact};
-            SET allowed_directories = [{allowed}];
+        exact = literal(f"{self._folder}/") if pattern == str(self._folder) else "NULL::VARCHAR"
+        # A file that is attached when access is shut off stays allowed, so it can be attached again.
+        sandbox = f"""SET allowed_directories = [{allowed}];
             SET enable_external_access = false;
             SET lock_configuration = true"""
+        connection.execute(
+            f"""USE project;
+            SET VARIABLE study_folder = {literal(pattern + "/")};
+            SET VARIABLE exact_folder = {exact};
+            {sandbox if is_new else ""}"""
         )
-        yield connection
-    except duckdb.Error as error:
-        if "KeyboardInterrupt:" in str(error):  # Ctrl-C while DuckDB was calling back into Python
-            raise KeyboardInterrupt from error
-        raise
-    finally:
-        connection.close()
 
 
 def _attach(connection: Connection, project: Path, write: bool) -> None:

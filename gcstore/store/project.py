@@ -5,9 +5,8 @@ import os
 import shutil
 import tempfile
 import threading
-import uuid
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import contextmanager
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -17,7 +16,7 @@ from gcstore.errors import GcstoreError
 from gcstore.settings import Settings
 from gcstore.settings.loader import to_json
 from gcstore.store import definitions, migrations
-from gcstore.store.connection import Connection, connect, literal, scalar
+from gcstore.store.connection import Connection, Engine, literal, scalar
 from gcstore.store.files import DATA_FOLDERS, PARTIAL_SUFFIX, replacing, require_no_link, sync_folder
 from gcstore.store.lock import writer_lock
 
@@ -35,7 +34,7 @@ def now() -> datetime:
 
 
 class Store:
-    """Holds no connection and no lock between calls."""
+    """Holds no file and no lock between calls."""
 
     def __init__(self, folder: Path, analysis: str = MAIN) -> None:
         self.folder = folder.resolve()
@@ -43,6 +42,8 @@ class Store:
         self.project = self.folder / PROJECT_FILE
         self._turn = _turns.setdefault(self.folder, threading.RLock())
         self._reader: Connection | None = None
+        self._engine = Engine(self.project, self.folder, lasting=True)
+        self._holder: int | None = None  # the thread that has the writer's lock
         self._scratch: tempfile.TemporaryDirectory[str] | None = None
 
     @classmethod
@@ -58,26 +59,30 @@ class Store:
                     "or in Python with create=True."
                 )
             store._create()
-        with store._connect(write=False) as connection:
+        with store._connect(store._engine, write=False) as connection:
             version = store._format(connection)
         if version < migrations.latest_format():
             store._upgrade()
         return store
 
     @contextmanager
-    def read(self) -> Iterator[Connection]:
+    def read(self, *, new_analysis: bool = False) -> Iterator[Connection]:
         """Yield a read-only connection whose views show this analysis. Keep the block short.
 
         No commit can happen meanwhile, so all its queries see one state. Blocks may nest, but
-        other threads wait, so collect no lazy frame of the study inside one.
+        other threads wait, so collect no lazy frame of the study inside one. With `new_analysis`,
+        the analysis need not exist yet.
         """
         with self._turn:
             if self._reader is not None:
                 yield self._reader
                 return
-            with self._connect(write=False) as connection:
+            in_job = self._holder == threading.get_ident()
+            engine = self._engine if in_job else Engine(self.project, self.folder, lasting=False)
+            with self._connect(engine, write=False) as connection:
                 self._format(connection)
-                self._check_analysis(connection)
+                if not new_analysis:
+                    self._check_analysis(connection)
                 if not definitions.are_current(connection):
                     definitions.install_in_memory(connection)
                 self._reader = connection
@@ -89,7 +94,7 @@ class Store:
     @contextmanager
     def write(self) -> Iterator[Connection]:
         """Yield a connection in a transaction that commits if the block succeeds."""
-        with self.hold("writing"), self._connect(write=True) as connection:
+        with self.hold("writing"), self._connect(self._engine, write=True) as connection:
             connection.begin()
             self._format(connection)
             yield connection
@@ -98,17 +103,22 @@ class Store:
                 sync_folder(self.folder / name)
             connection.commit()
 
-    def hold(self, doing: str) -> AbstractContextManager[None]:
+    @contextmanager
+    def hold(self, doing: str) -> Iterator[None]:
         """Keep other writers out, from reading what is stale until the last commit."""
         if self._scratch is not None:
             raise GcstoreError(f"{self.folder} is read-only. Copy the study to a place you can write to.")
-        return writer_lock(self.folder, doing)
+        with writer_lock(self.folder, doing):
+            before, self._holder = self._holder, threading.get_ident()
+            try:
+                yield
+            finally:
+                self._holder = before
 
     @contextmanager
-    def _connect(self, *, write: bool) -> Iterator[Connection]:
-        spill = Path(tempfile.gettempdir()) / f"gcstore-{uuid.uuid4().hex}"  # made only if needed
+    def _connect(self, engine: Engine, *, write: bool) -> Iterator[Connection]:
         try:
-            with self._turn, connect(self.project, self.folder, write=write, spill=spill) as connection:
+            with self._turn, engine.connect(write=write) as connection:
                 connection.execute(f"SET VARIABLE analysis = {literal(self.analysis)}")
                 yield connection
         except duckdb.InterruptException as error:
@@ -170,9 +180,8 @@ class Store:
         for leftover in self.folder.glob(f".*{PARTIAL_SUFFIX}*"):
             leftover.unlink()
         with replacing(self.project) as partial:
-            draft = Store(self.folder)
-            draft.project = partial
-            with draft._connect(write=True) as connection:
+            draft = Engine(partial, self.folder, lasting=False)
+            with self._connect(draft, write=True) as connection:
                 connection.begin()
                 yield connection
                 definitions.refresh(connection)
@@ -186,10 +195,11 @@ class Store:
             for part in self.folder.glob(f"{PROJECT_FILE}*"):
                 shutil.copyfile(part, Path(self._scratch.name) / part.name)
             self.project = Path(self._scratch.name) / PROJECT_FILE
+            self._engine = Engine(self.project, self.folder, lasting=True)
             self._migrate()
             return
         with self.hold("upgrading its format"):
-            with self._connect(write=True) as connection:
+            with self._connect(self._engine, write=True) as connection:
                 version = self._format(connection)
                 connection.execute("CHECKPOINT project")
             if version < migrations.latest_format():
@@ -200,7 +210,7 @@ class Store:
                 log.info("Upgraded the study's format; the old project file is kept as %s.", backup.name)
 
     def _migrate(self) -> None:
-        with self._connect(write=True) as connection:
+        with self._connect(self._engine, write=True) as connection:
             connection.begin()
             migrations.migrate(connection, self._format(connection))
             definitions.refresh(connection)
