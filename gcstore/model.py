@@ -64,12 +64,22 @@ class Spectra:
     def ions_of(self, rows: Integers) -> Integers:
         """Return the positions in `mz` of the ions of some spectra, in the order of `rows`."""
         counts = np.diff(self.offsets)[rows]
-        return np.repeat(self.offsets[rows] - offsets_of(counts)[:-1], counts) + np.arange(counts.sum())
+        ions = np.repeat(self.offsets[rows] - offsets_of(counts)[:-1], counts)
+        ions += np.arange(len(ions))
+        return ions
 
     def take(self, rows: Integers) -> Self:
         """Return some of the spectra, in the order of `rows`."""
-        ions = self.ions_of(rows)
+        return self._take(rows, self.ions_of(rows))
+
+    def _take(self, rows: Integers, ions: Integers) -> Self:
         return type(self)(offsets_of(np.diff(self.offsets)[rows]), self.mz[ions], self.intensity[ions])
+
+    def totals(self) -> Floats:
+        """Return the summed intensity of each spectrum."""
+        totals, filled = np.zeros(len(self)), np.flatnonzero(np.diff(self.offsets))
+        totals[filled] = np.add.reduceat(self.intensity, self.offsets[filled])
+        return totals
 
     def keep_ions(self, kept: Flags) -> Self:
         """Return every spectrum with only the flagged ions."""
@@ -107,7 +117,7 @@ class _SpectrumTable:
             for column in fields(self)
             if isinstance(values := getattr(self, column.name), np.ndarray)
         }
-        return replace(self, spectra=self.spectra.take(rows), **columns)
+        return replace(self, spectra=self.spectra._take(rows, ions), **columns)
 
     def extended(self, *others: Self) -> Self:
         """Return these rows followed by the others'."""

@@ -54,7 +54,9 @@ class Consensus:
     def merged(self, other: Self, tolerance: Tolerance) -> Self:
         """Align with the consensus of other runs; unmatched columns of both sides stay."""
         partner = match(self.marks, other.marks, tolerance)
-        new = np.setdiff1d(np.arange(len(other)), partner)
+        single = np.ones(len(other) + 1, np.bool_)
+        single[partner] = False
+        new = single[:-1].nonzero()[0]
         mine, theirs = np.append(np.arange(len(self)), np.full(len(new), -1)), np.append(partner, new)
         presence = np.hstack((_rows(self.presence, mine, False), _rows(other.presence, theirs, False)))
         return self._pooled(mine, other, theirs, presence, np.append(self.runs, other.runs), tolerance.ppm)

@@ -2,15 +2,21 @@
 
 import numpy as np
 
-from gcstore.align.matching import Marks
+from gcstore.align.matching import Marks, median
 from gcstore.align.programme import band
-from gcstore.align.similarity import pair_cosines
+from gcstore.align.similarity import cosine_bounds, pair_cosines
 from gcstore.kernel import kernel
 from gcstore.model import Drift, Flags, Floats
 
 _MOST_LANDMARKS = 120
 _LEAST_SIMILARITY = 0.8
 _KNOTS = 33
+
+# The drift's prior covariance between knots is a mixture of these two.
+_STEPS = np.linspace(0, 1, _KNOTS)
+_LINE = 1 + 16 * np.outer(_STEPS - 0.5, _STEPS - 0.5)
+_LAGS = (_STEPS[:, None] - _STEPS) ** 2
+_WAVES = np.exp(-_LAGS / (2 * 0.2**2)) + 0.03 * np.exp(-_LAGS / (2 * 0.05**2))
 
 
 def estimate_drift(run: Marks, strength: Floats, reference: Marks, ppm: float) -> tuple[Drift, float]:
@@ -29,6 +35,9 @@ def _landmarks(run: Marks, strength: Floats, reference: Marks, ppm: float) -> tu
     peaks = peaks[np.argsort(run.rt[peaks], kind="stable")]
     reach = np.maximum(0.08 * run.rt[peaks], 30.0)
     rows, targets = band(run.rt[peaks] - reach, run.rt[peaks] + reach, reference.rt)
+    bounds = cosine_bounds(run.signature, peaks[rows], reference.signature, targets, ppm)
+    possible = (bounds > _LEAST_SIMILARITY - 1e-9).nonzero()[0]
+    rows, targets = rows[possible], targets[possible]
     similarity = pair_cosines(run.signature, peaks[rows], reference.signature, targets, ppm)
     best = np.zeros(len(peaks))
     np.maximum.at(best, rows, similarity)
@@ -82,22 +91,74 @@ def smooth_drift(
     """
     knots = np.linspace(span[0] - width, span[1] + width, _KNOTS)
     place = np.interp(observed, knots, np.arange(_KNOTS))
-    basis = np.maximum(1 - np.abs(place[:, None] - np.arange(_KNOTS)), 0)
-    middle = np.median(aligned - observed)
-    shift = aligned - observed - middle
-    x = np.linspace(-0.5, 0.5, _KNOTS)
-    lag = (x[:, None] - x) ** 2
-    sway = 1.5 * np.median(np.abs(shift))
-    line = (width + sway) ** 2 * (1 + 16 * np.outer(x, x))
-    prior = line + (0.4 * width + 0.3 * sway) ** 2 * (
-        np.exp(-lag / (2 * 0.2**2)) + 0.03 * np.exp(-lag / (2 * 0.05**2))
-    )
-    scatter, trust = 0.3 * width, np.ones(len(shift))
+    shift = aligned - observed
+    middle = median(shift)
+    shift -= middle
+    sway = 1.5 * median(np.abs(shift))
+    prior = (width + sway) ** 2 * _LINE + (0.4 * width + 0.3 * sway) ** 2 * _WAVES
+    scatter, misfit = 0.3 * width, np.zeros(len(shift))
     for _ in range(4):
-        weighted = basis.T * (trust / max(scatter, 0.04 * width) ** 2)
-        curve = prior @ np.linalg.solve(np.eye(_KNOTS) + weighted @ basis @ prior, weighted @ shift)
-        misfit = np.abs(shift - basis @ curve)
+        curve = refit_curve(place, shift, prior, max(scatter, 0.04 * width), misfit)
         scatter = float(np.sort(misfit)[3 * len(misfit) // 4]) / 1.15
-        trust = 1 / (1 + (misfit / (3 * max(scatter, 0.04 * width))) ** 2) ** 2
-    steps = np.maximum(np.diff(knots + curve), 0.1 * np.diff(knots))
-    return Drift(knots, knots[0] + middle + curve[0] + np.append(0, np.cumsum(steps))), scatter
+    moved = knots + curve
+    moved[1:] = np.maximum(moved[1:] - moved[:-1], 0.1 * (knots[1:] - knots[:-1]))
+    moved[0] += middle
+    return Drift(knots, moved.cumsum()), scatter
+
+
+@kernel
+def refit_curve(place: Floats, shift: Floats, prior: Floats, scatter: float, misfit: Floats) -> Floats:
+    """Return the shift at each knot, trusting landmarks by their last `misfit`, which is then updated.
+
+    With B the interpolation from knots to `place`, W the weights and P the prior, the curve solves
+    (I + P·BᵀWB)·curve = P·BᵀW·shift. BᵀWB has three diagonals.
+    """
+    knots = len(prior)
+    own, beside, pull = np.zeros(knots), np.zeros(knots), np.zeros(knots)
+    for mark in range(len(place)):
+        knot = min(int(place[mark]), knots - 2)
+        right, doubt = place[mark] - knot, misfit[mark] / (3 * scatter)
+        root = 1 / ((1 + doubt * doubt) * scatter)
+        from_left, from_right = root * (1 - right), root * right
+        own[knot] += from_left * from_left
+        own[knot + 1] += from_right * from_right
+        beside[knot] += from_left * from_right
+        pull[knot] += from_left * root * shift[mark]
+        pull[knot + 1] += from_right * root * shift[mark]
+    system = np.zeros((knots, knots + 1))
+    for i in range(knots):
+        for j in range(knots):
+            # Index −1 meets the last entry of `beside`, which is 0.
+            sides = prior[i, j - 1] * beside[j - 1] + prior[i, min(j + 1, knots - 1)] * beside[j]
+            system[i, j] = (i == j) + prior[i, j] * own[j] + sides
+            system[i, knots] += prior[i, j] * pull[j]
+    curve = solved(system)
+    for mark in range(len(place)):
+        knot = min(int(place[mark]), knots - 2)
+        fitted = curve[knot] + (place[mark] - knot) * (curve[knot + 1] - curve[knot])
+        misfit[mark] = abs(shift[mark] - fitted)
+    return curve
+
+
+@kernel
+def solved(system: Floats) -> Floats:
+    """Solve equations whose last column is their right side, by elimination in place with pivoting."""
+    size = len(system)
+    for step in range(size):
+        pivot = step
+        for row in range(step + 1, size):
+            if abs(system[row, step]) > abs(system[pivot, step]):
+                pivot = row
+        for column in range(size + 1):
+            system[step, column], system[pivot, column] = system[pivot, column], system[step, column]
+        for row in range(step + 1, size):
+            factor = system[row, step] / system[step, step]
+            for column in range(np.uint64(step), np.uint64(size + 1)):
+                system[row, column] -= factor * system[step, column]
+    solution = np.zeros(size)
+    for row in range(size - 1, -1, -1):
+        rest = system[row, size]
+        for column in range(row + 1, size):
+            rest -= system[row, column] * solution[column]
+        solution[row] = rest / system[row, row]
+    return solution

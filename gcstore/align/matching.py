@@ -1,5 +1,6 @@
 """Match two lists of peaks that stand on one time axis."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from gcstore.align.programme import band, ordered_matches, pair_off
 from gcstore.align.similarity import pair_cosines, signatures
+from gcstore.kernel import exact_kernel
 from gcstore.model import Drift, Floats, Integers, Spectra
 from gcstore.settings import Settings
 
@@ -30,14 +32,17 @@ class Marks:
 
     @classmethod
     def of(cls, rt: Floats, rt2: Floats, left: Floats, right: Floats, spectra: Spectra) -> Self:
-        widths = (left + right)[np.isfinite(left + right)]
-        width = float(np.median(widths)) if len(widths) else _UNKNOWN_WIDTH
+        widths = left + right
+        widths = widths[np.isfinite(widths)]
+        width = median(widths) if len(widths) else _UNKNOWN_WIDTH
         # GC×GC times move in whole modulations, and one lasts at least as long as any second time.
-        width = max(width, _MODULATIONS_A_PEAK * float(np.nan_to_num(rt2).max(initial=0)))
+        width = max(width, _MODULATIONS_A_PEAK * float(np.fmax.reduce(rt2, initial=0)))
         # An overloaded column lets a peak start on time, and moves its apex to the end of a ramp.
-        lead = 2 * np.nan_to_num(left - 1.5 * np.maximum(right, width / 2)).clip(0)
+        lead = 2 * np.fmax(left - 1.5 * np.maximum(right, width / 2), 0)
         signature = signatures(spectra)
-        return cls(rt, rt2, lead, signature, *_depths(signature), width)
+        depth, visible = signature_depths(signature.offsets, signature.intensity, _DEPTHS)
+        # Kernels are compiled once for each memory layout that they meet.
+        return cls(np.array(rt), np.array(rt2), lead, signature, depth, visible, width)
 
     def corrected(self, drift: Drift) -> Self:
         return replace(self, rt=drift.to_aligned(self.rt))
@@ -60,20 +65,35 @@ class Tolerance:
 def scored_pairs(a: Marks, b: Marks, tolerance: Tolerance) -> tuple[Integers, Integers, Floats]:
     """Return the pairs within the cutoff, and P = similarity · exp(−Δt² / 2D²) for each."""
     rows_a, rows_b = band(a.rt - a.lead - tolerance.cutoff, a.rt + tolerance.cutoff, b.rt)
-    fronting = np.flatnonzero(b.lead > 0)
-    late, early = band((b.rt - b.lead)[fronting] - tolerance.cutoff, b.rt[fronting] - tolerance.cutoff, a.rt)
-    rows_a, rows_b = np.concatenate((rows_a, early)), np.concatenate((rows_b, fronting[late]))
-    apart = a.rt[rows_a] - b.rt[rows_b]
-    excused = np.minimum(np.abs(apart), np.where(apart > 0, a.lead[rows_a], b.lead[rows_b]))
-    distance = (np.abs(apart) - excused) / tolerance.time
-    second = np.nan_to_num(a.rt2[rows_a] - b.rt2[rows_b]) / _SECOND_COLUMN_TOLERANCE
-    # Only a near-identical spectrum may claim that overload moved it.
-    power = np.where(excused > tolerance.time, 6, 2)
+    if len(fronting := (b.lead > 0).nonzero()[0]):
+        latest = b.rt[fronting] - tolerance.cutoff
+        late, early = band((b.rt - b.lead)[fronting] - tolerance.cutoff, latest, a.rt)
+        rows_a, rows_b = np.concatenate((rows_a, early)), np.concatenate((rows_b, fronting[late]))
     cosine = pair_cosines(a.signature, rows_a, b.signature, rows_b, tolerance.ppm)
-    # A faint peak is not blamed for lacking ions that would lie under its noise.
-    cosine /= a.visible[rows_a, b.depth[rows_b]] * b.visible[rows_b, a.depth[rows_a]] + 1e-300
-    similarity = np.minimum(cosine, 1) ** power
-    return rows_a, rows_b, similarity * np.exp(-0.5 * (distance**2 + second**2))
+    sides = a.rt, a.rt2, a.lead, a.depth, a.visible, rows_a, b.rt, b.rt2, b.lead, b.depth, b.visible, rows_b
+    return rows_a, rows_b, pair_scores(*sides, cosine, float(tolerance.time))
+
+
+@exact_kernel
+def pair_scores(
+    rt_a: Floats, rt2_a: Floats, lead_a: Floats, depth_a: Integers, visible_a: Floats, rows_a: Integers,
+    rt_b: Floats, rt2_b: Floats, lead_b: Floats, depth_b: Integers, visible_b: Floats, rows_b: Integers,
+    cosine: Floats, time: float,
+) -> Floats:  # fmt: skip
+    scores = np.empty(len(cosine))
+    for pair in range(len(cosine)):
+        a, b = rows_a[pair], rows_b[pair]
+        apart = abs(rt_a[a] - rt_b[b])
+        excused = min(apart, lead_a[a] if rt_a[a] > rt_b[b] else lead_b[b])
+        distance = (apart - excused) / time
+        second = (rt2_a[a] - rt2_b[b]) / _SECOND_COLUMN_TOLERANCE
+        squares = distance * distance + (0.0 if math.isnan(second) else second * second)
+        # A faint peak is not blamed for lacking ions that would lie under its noise.
+        alike = min(cosine[pair] / (visible_a[a, depth_b[b]] * visible_b[b, depth_a[a]] + 1e-300), 1.0)
+        alike *= alike
+        # Only a near-identical spectrum may claim that overload moved it.
+        scores[pair] = (alike * alike * alike if excused > time else alike) * math.exp(-0.5 * squares)
+    return scores
 
 
 def match(a: Marks, b: Marks, tolerance: Tolerance) -> Integers:
@@ -85,8 +105,8 @@ def match(a: Marks, b: Marks, tolerance: Tolerance) -> Integers:
     rows_a, rows_b, score = scored_pairs(a, b, tolerance)
     good = score > tolerance.least_score
     rows_a, rows_b, score = rows_a[good], rows_b[good], score[good]
-    in_order = ordered_matches(_ranks(a.rt)[rows_a], _ranks(b.rt)[rows_b], score - tolerance.least_score)
     gain = score - tolerance.least_score
+    in_order = ordered_matches(_ranks(a.rt)[rows_a], _ranks(b.rt)[rows_b], gain)
     rivals = np.bincount(rows_a, gain)[rows_a] + np.bincount(rows_b, gain)[rows_b] - 2 * gain
     order = np.lexsort((-score, ~in_order, gain < 1.5 * rivals))
     partner = np.full(len(a.rt), -1)
@@ -94,16 +114,32 @@ def match(a: Marks, b: Marks, tolerance: Tolerance) -> Integers:
     return partner
 
 
-def _depths(signature: Spectra) -> tuple[Integers, Floats]:
-    count, owners = len(signature), signature.owners()
-    base = np.zeros(count)
-    np.maximum.at(base, owners, signature.intensity)
-    cell = owners * len(_DEPTHS) + np.searchsorted(_DEPTHS, signature.intensity / base[owners]) - 1
-    squares = np.bincount(cell, signature.intensity**2, count * len(_DEPTHS)).reshape(count, len(_DEPTHS))
-    return (squares > 0).argmax(axis=1), np.sqrt(squares[:, ::-1].cumsum(axis=1)[:, ::-1])
+@exact_kernel
+def signature_depths(offsets: Integers, roots: Floats, depths: Floats) -> tuple[Integers, Floats]:
+    """Return `Marks.depth` and `Marks.visible`."""
+    depth, visible = np.zeros(len(offsets) - 1, np.int64), np.zeros((len(offsets) - 1, len(depths)))
+    for row in range(len(depth)):
+        own, base, faintest = roots[offsets[row] : offsets[row + 1]], 0.0, np.inf
+        for ion in range(len(own)):
+            base, faintest = max(base, own[ion]), min(faintest, own[ion])
+        for ion in range(len(own)):
+            share = own[ion] / base
+            for level in range(len(depths)):
+                visible[row, level] += own[ion] * own[ion] * (share > depths[level])
+        for level in range(len(depths)):
+            visible[row, level] = math.sqrt(visible[row, level])
+            if len(own) and faintest / base > depths[level]:
+                depth[row] = level
+    return depth, visible
+
+
+def median(values: Floats) -> float:
+    """Equal to numpy's for finite values, at a tenth of its overhead."""
+    ordered = np.sort(values)
+    return float(ordered[(len(values) - 1) // 2] + ordered[len(values) // 2]) / 2
 
 
 def _ranks(rt: Floats) -> Integers:
     ranks = np.empty(len(rt), np.int64)
-    ranks[np.argsort(rt, kind="stable")] = np.arange(len(rt))
+    ranks[rt.argsort(kind="stable")] = np.arange(len(rt))
     return ranks

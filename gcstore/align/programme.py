@@ -3,16 +3,29 @@
 import numpy as np
 
 from gcstore.kernel import exact_kernel
-from gcstore.model import Flags, Floats, Integers, offsets_of
+from gcstore.model import Flags, Floats, Integers
 
 
 def band(low: Floats, high: Floats, times: Floats) -> tuple[Integers, Integers]:
     """Return every (i, j) with low[i] ≤ times[j] ≤ high[i], sorted by i and then time."""
-    order = np.argsort(times, kind="stable")
-    first = np.searchsorted(times[order], low)
-    counts = np.maximum(np.searchsorted(times[order], high, "right") - first, 0)
-    steps = np.arange(counts.sum()) + np.repeat(first - offsets_of(counts)[:-1], counts)
-    return np.repeat(np.arange(len(low)), counts), order[steps]
+    order = times.argsort(kind="stable")
+    ordered = times[order]
+    return listed_ranges(ordered.searchsorted(low), ordered.searchsorted(high, "right"), order)
+
+
+@exact_kernel
+def listed_ranges(first: Integers, end: Integers, items: Integers) -> tuple[Integers, Integers]:
+    """Return (i, item) for every item in items[first[i]:end[i]]."""
+    count = 0
+    for row in range(len(first)):
+        count += max(end[row] - first[row], 0)
+    rows, listed = np.empty(count, np.int64), np.empty(count, np.int64)
+    count = 0
+    for row in range(len(first)):
+        for place in range(first[row], end[row]):
+            rows[count], listed[count] = row, items[place]
+            count += 1
+    return rows, listed
 
 
 def ordered_matches(rank_a: Integers, rank_b: Integers, gain: Floats) -> Flags:

@@ -4,18 +4,32 @@ import math
 
 import numpy as np
 
-from gcstore.kernel import kernel
+from gcstore.kernel import exact_kernel, kernel
 from gcstore.model import Floats, Integers, Spectra
 
 _SIGNATURE_IONS = 32
+_BARS = 24  # the last is within a quarter of the base peak
+_SLOTS = 1024  # a power of two
 
 
 def normalised(spectra: Spectra, power: float = 1.0, mz_power: float = 0.0) -> Spectra:
     """Return intensity^power · (m/z)^mz_power, scaled so that a dot product is a cosine."""
-    values = np.maximum(spectra.intensity, 0) ** power * spectra.mz**mz_power
-    owners = spectra.owners()
-    norms = np.sqrt(np.bincount(owners, values**2, len(spectra)))
-    return Spectra(spectra.offsets, spectra.mz, values / np.maximum(norms, 1e-300)[owners])
+    values = np.maximum(spectra.intensity, 0.0)
+    if (power, mz_power) != (1, 0):
+        values = values**power * spectra.mz**mz_power
+    scale_to_unit_length(spectra.offsets, values)
+    return Spectra(spectra.offsets, spectra.mz, values)
+
+
+@kernel
+def scale_to_unit_length(offsets: Integers, values: Floats) -> None:
+    for row in range(len(offsets) - 1):
+        own, squares = values[offsets[row] : offsets[row + 1]], 0.0
+        for ion in range(len(own)):
+            squares += own[ion] * own[ion]
+        length = max(math.sqrt(squares), 1e-300)
+        for ion in range(len(own)):
+            own[ion] /= length
 
 
 def signatures(spectra: Spectra) -> Spectra:
@@ -30,6 +44,11 @@ def signatures(spectra: Spectra) -> Spectra:
 def pair_cosines(a: Spectra, rows_a: Integers, b: Spectra, rows_b: Integers, ppm: float) -> Floats:
     """Return the cosine of each listed pair of spectra, which must be normalised."""
     return dot_pairs(a.offsets, a.mz, a.intensity, rows_a, b.offsets, b.mz, b.intensity, rows_b, ppm * 1e-6)
+
+
+def cosine_bounds(a: Spectra, rows_a: Integers, b: Spectra, rows_b: Integers, ppm: float) -> Floats:
+    """Return a ceiling on each of `pair_cosines`, several times faster if `rows_a` is sorted."""
+    return dot_bounds(a.offsets, a.mz, a.intensity, rows_a, b.offsets, b.mz, b.intensity, rows_b, ppm * 1e-6)
 
 
 def cosine_matrix(a: Spectra, b: Spectra, ppm: float) -> Floats:
@@ -59,31 +78,60 @@ def dot_pairs(
 
 
 @kernel
+def dot_bounds(
+    offsets_a: Integers, mz_a: Floats, values_a: Floats, rows_a: Integers,
+    offsets_b: Integers, mz_b: Floats, values_b: Floats, rows_b: Integers,
+    tolerance: float,
+) -> Floats:  # fmt: skip
+    """Pair each ion of b with the strongest ion of a that reaches its whole mass. None is negative."""
+    bounds, strongest = np.zeros(len(rows_a)), np.zeros(_SLOTS)
+    for pair in range(len(rows_a)):
+        if pair == 0 or rows_a[pair] != rows_a[pair - 1]:
+            for slot in range(_SLOTS):
+                strongest[slot] = 0.0
+            for i in range(offsets_a[rows_a[pair]], offsets_a[rows_a[pair] + 1]):
+                reach = 1.001 * tolerance * mz_a[i]
+                for whole in range(int(mz_a[i] - reach + 0.5), int(mz_a[i] + reach + 0.5) + 1):
+                    strongest[whole & (_SLOTS - 1)] = max(strongest[whole & (_SLOTS - 1)], values_a[i])
+        bound = 0.0
+        for j in range(np.uint64(offsets_b[rows_b[pair]]), np.uint64(offsets_b[rows_b[pair] + 1])):
+            bound += values_b[j] * strongest[int(mz_b[j] + 0.5) & (_SLOTS - 1)]
+        bounds[pair] = bound
+    return bounds
+
+
+@exact_kernel
 def strongest_roots(
     offsets: Integers, mz: Floats, intensity: Floats, most: int
 ) -> tuple[Integers, Floats, Floats]:
     """Keep ions over 0.5% of the base peak, raising that bar by quarters until `most` are left."""
     kept_offsets = np.zeros(len(offsets), np.int64)
-    kept_mz, roots = np.empty(len(mz)), np.empty(len(mz))
+    kept_mz, roots, bars = np.empty(len(mz)), np.empty(len(mz)), np.empty(_BARS)
     count = 0
     for row in range(len(offsets) - 1):
-        values = intensity[offsets[row] : offsets[row + 1]]
+        masses, values = mz[offsets[row] : offsets[row + 1]], intensity[offsets[row] : offsets[row + 1]]
         top = 0.0
-        for value in values:
-            top = max(top, value)
-        bar, total = 0.005 * top, 0.0
-        while True:
-            above, total = 0, 0.0
-            for value in values:
-                above += value > bar
-                total += value * (value > bar)
-            if above <= most or 1.25 * bar >= top:
-                break
+        for ion in range(len(values)):
+            top = max(top, values[ion])
+        bar = 0.005 * top
+        for step in range(_BARS):
+            bars[step] = bar
             bar *= 1.25
-        for ion in range(offsets[row], offsets[row + 1]):
-            if intensity[ion] > bar:
-                kept_mz[count], roots[count] = mz[ion], math.sqrt(intensity[ion] / total)
-                count += 1
+        low, high = 0, _BARS - 1
+        while low < high:
+            middle, above = (low + high) >> 1, 0
+            bar = bars[middle]
+            for ion in range(len(values)):
+                above += values[ion] > bar
+            low, high = (low, middle) if above <= most else (middle + 1, high)
+        first, bar, total = count, bars[low], 0.0
+        for ion in range(len(values)):  # a branch here would be mispredicted half the time
+            kept_mz[count], roots[count] = masses[ion], values[ion]
+            count += values[ion] > bar
+        for ion in range(first, count):
+            total += roots[ion]
+        for ion in range(first, count):
+            roots[ion] = math.sqrt(roots[ion] / total)
         kept_offsets[row + 1] = count
     return kept_offsets, kept_mz[:count], roots[:count]
 

@@ -3,7 +3,6 @@
 import numpy as np
 
 from gcstore.model import Floats, Integers, Run
-from gcstore.signal.centroid import centroided
 
 # A whole mass spans −0.3 to +0.7, as organic ions weigh a little over it. The last digit keeps
 # x.7 on one side whether a file holds it in single or in double precision.
@@ -21,8 +20,12 @@ def looks_accurate(run: Run) -> bool:
     Quadrupoles write many decimals too, but theirs either wander by hundreds of ppm or repeat
     exactly, as in selected-ion runs.
     """
-    scans = centroided(run).scans
-    strongest = np.argsort(np.bincount(scans.owners(), scans.intensity, len(scans))[:-1], kind="stable")[-40:]
+    if run.profile:
+        from gcstore.signal.centroid import centroided  # adding centroided runs needs no numba
+
+        run = centroided(run)
+    scans = run.scans
+    strongest = np.argsort(scans.totals()[:-1], kind="stable")[-40:]
     moves = [np.empty(0)]
     for scan in strongest:
         (mz, intensity), (following, signal) = scans[scan], scans[scan + 1]

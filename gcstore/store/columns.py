@@ -30,12 +30,13 @@ def to_columns(rows: PeakList | FeatureSet | Cells) -> dict[str, pa.Array]:
 def from_table(kind: type[Rows], table: pa.Table, accurate: bool) -> Rows:
     offsets, mz = flatten(table["mz"])
     values: dict[str, Any] = {"spectra": Spectra(offsets, mz, flatten(table["intensity"])[1])}
+    stored = set(table.column_names)
     for name in (field.name for field in fields(kind) if field.name not in ("spectra", "accurate")):
         per_ion = name.startswith("ion_")
-        if name not in table.column_names:  # a file from before the field existed
+        if name not in stored:  # a file from before the field existed
             values[name] = np.full(len(mz) if per_ion else len(table), np.nan)
         else:
-            values[name] = flatten(table[name])[1] if per_ion else _as_numpy(table[name].combine_chunks())
+            values[name] = flatten(table[name])[1] if per_ion else _as_numpy(_whole(table[name]))
     return kind(accurate=accurate, **values)
 
 
@@ -46,9 +47,13 @@ def list_column(arrays: Sequence[np.ndarray], dtype: type) -> pa.Array:
 
 def flatten(column: pa.ChunkedArray) -> tuple[Integers, np.ndarray]:
     """Return the offsets and the values of a column of lists."""
-    lists = column.combine_chunks()
+    lists = _whole(column)
     offsets = np.array(lists.offsets, np.int64) if len(lists) else np.zeros(1, np.int64)
-    return offsets - offsets[0], _as_numpy(lists.flatten())
+    return offsets - offsets[0], _as_numpy(lists.values[offsets[0] : offsets[-1]])
+
+
+def _whole(column: pa.ChunkedArray) -> pa.Array:
+    return column.chunk(0) if column.num_chunks == 1 else column.combine_chunks()
 
 
 def _as_arrow(values: np.ndarray) -> pa.Array:

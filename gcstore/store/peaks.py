@@ -26,6 +26,7 @@ def write_peaks(folder: Path, file: str, peaks: PeakList) -> StoredFile:
         file,
         peak_table(file_key(file), peaks),
         use_dictionary=["file_key", "name", "mz.list.element"],
+        use_byte_stream_split=["intensity.list.element", "ion_area.list.element"],
         write_statistics=["file_key", "rt"],
     )
 
