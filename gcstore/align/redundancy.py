@@ -4,6 +4,7 @@ import numpy as np
 
 from gcstore.align.placing import marks_of
 from gcstore.align.programme import band
+from gcstore.kernel import exact_kernel
 from gcstore.model import FeatureSet, Flags, Floats, Integers, Spectra
 from gcstore.signal.mass import nearest_ion
 
@@ -40,13 +41,28 @@ def redundant(features: FeatureSet, standing: Floats | Integers, ppm: float) -> 
 def own_share(spectra: Spectra, row: int, neighbours: Integers, ppm: float) -> tuple[float, Floats]:
     """Return the share of a spectrum that exceeds, by half, the best mixture of the neighbours'."""
     mz, intensity = spectra[row]
-    basis = np.zeros((len(neighbours), len(mz) + 1))  # the last column gathers ions that it lacks
+    basis = np.empty((len(neighbours), len(mz)))
     for values, neighbour in zip(basis, neighbours, strict=True):
         their_mz, theirs = spectra[neighbour]
-        np.add.at(values, nearest_ion(mz, their_mz, ppm), theirs / theirs.sum())
-    basis, amounts = basis[:, :-1], np.ones(len(neighbours))
-    for _ in range(15 if len(neighbours) > 1 else 1):
-        amounts *= basis @ (intensity / (amounts @ basis + 1e-30))  # maximum likelihood for counts
-    return float(
-        np.maximum(intensity - 1.5 * amounts @ basis, 0).sum() / intensity.sum()
-    ), amounts / intensity.sum()
+        # Place 0 gathers the ions that the spectrum lacks.
+        values[:] = np.bincount(nearest_ion(mz, their_mz, ppm) + 1, theirs / theirs.sum(), len(mz) + 1)[1:]
+    amounts, total = np.ones(len(neighbours)), intensity.sum()
+    fit_mixture(basis, intensity, amounts, 15 if len(neighbours) > 1 else 1)
+    return float(np.maximum(intensity - 1.5 * amounts @ basis, 0).sum() / total), amounts / total
+
+
+@exact_kernel
+def fit_mixture(basis: Floats, counts: Floats, amounts: Floats, rounds: int) -> None:
+    """Move the amounts of the rows of `basis` towards their maximum likelihood for the counts."""
+    ratio = np.empty(len(counts))
+    for _ in range(rounds):
+        for ion in range(len(counts)):
+            expected = 1e-30
+            for part in range(len(amounts)):
+                expected += amounts[part] * basis[part, ion]
+            ratio[ion] = counts[ion] / expected
+        for part in range(len(amounts)):
+            factor = 0.0
+            for ion in range(len(counts)):
+                factor += basis[part, ion] * ratio[ion]
+            amounts[part] *= factor

@@ -6,7 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from gcstore.model import FeatureSet, Floats, Integers, Mapper, Placement, Sample, Spectra
+from gcstore.kernel import exact_kernel
+from gcstore.model import FeatureSet, Flags, Floats, Integers, Mapper, Placement, Sample, Spectra
 from gcstore.settings import Settings
 
 _TIE_BREAK = 1e-9
@@ -28,12 +29,20 @@ def find_ions(spectra: Spectra, rows: Integers, mz: Floats, ppm: float) -> Integ
 
 def top_ions(spectra: Spectra, count: int) -> Spectra:
     """Keep each spectrum's strongest ions; of two equal ones, the heavier."""
-    owners = spectra.owners()
-    kept = np.empty(len(owners), np.bool_)
-    kept[np.lexsort((spectra.intensity, owners))] = (
-        spectra.offsets[owners + 1] - np.arange(len(owners)) <= count
-    )
-    return spectra.keep_ions(kept)
+    return spectra.keep_ions(strongest_flags(spectra.offsets, spectra.intensity, count))
+
+
+@exact_kernel
+def strongest_flags(offsets: Integers, intensity: Floats, count: int) -> Flags:
+    kept = np.zeros(len(intensity), np.bool_)
+    for row in range(len(offsets) - 1):
+        for _ in range(min(count, offsets[row + 1] - offsets[row])):
+            best, top = offsets[row], -np.inf
+            for ion in range(offsets[row], offsets[row + 1]):
+                if intensity[ion] >= top and not kept[ion]:
+                    best, top = ion, intensity[ion]
+            kept[best] = True
+    return kept
 
 
 def with_top_shares(features: FeatureSet, runs: Iterable[tuple[Integers, Spectra]], ppm: float) -> FeatureSet:
