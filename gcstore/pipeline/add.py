@@ -56,7 +56,9 @@ def add_sources(job: Job, sources: Sequence[Source], problems: Iterable[InputErr
     if not sources:
         return intake
     step = Step(job.analysis, "add")
-    samples = job.samples(excluded_too=True)
+    with job.store.read() as connection:
+        samples = job.samples(excluded_too=True)
+        roster = Roster(samples, catalogue.last_sample_id(connection))
     owners = {sha256: s for s in samples for sha256 in (s.raw_sha256, s.list_sha256) if sha256}
 
     ordered = sorted(sources, key=lambda source: (name_order(source.name), source.label))
@@ -75,8 +77,6 @@ def add_sources(job: Job, sources: Sequence[Source], problems: Iterable[InputErr
     intake.repaired = sorted({owners[sha256].name for sha256 in mended if sha256 in owners})
     intake.unchanged = sorted({owners[hashed.sha256].name for hashed in known} - set(intake.repaired))
 
-    with job.store.read() as connection:
-        roster = Roster(samples, catalogue.last_sample_id(connection))
     arrivals = _reporting(job.mapper(partial(ingest, job.store.folder), fresh, "reading"), intake)
     # Files of one name are committed together, so an interrupted add names and pairs them alike.
     groups = (list(group) for _, group in groupby(arrivals, lambda arrival: arrival.source.name.casefold()))

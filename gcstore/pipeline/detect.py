@@ -19,13 +19,13 @@ log = logging.getLogger("gcstore")
 
 
 def detect(job: Job, *, realign: bool = False) -> None:
-    plan = make_plan(job.store, job.settings, realign=realign)
-    if not (samples := plan.to_detect()):
-        return
+    with job.store.read() as connection:
+        plan = make_plan(job.store, job.settings, realign=realign)
+        if not (samples := plan.to_detect()):
+            return
+        files = load_files(connection)
     recipe = to_json(job.settings, *DETECT_SECTIONS)
     step = Step(job.analysis, "detect", recipe)
-    with job.store.read() as connection:
-        files = load_files(connection)
     targets = [sample.list_file or peak_file(digest(sample.key, recipe, plan.accurate)) for sample in samples]
     tasks = [(sample, file, files.get(file)) for sample, file in zip(samples, targets, strict=True)]
     results = job.mapper(partial(_peaks_of, job.settings, plan.accurate), tasks, "detecting")

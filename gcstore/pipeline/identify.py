@@ -18,7 +18,7 @@ from gcstore.store import libraries as stored_libraries
 from gcstore.store.analyses import clear
 from gcstore.store.project import Store
 from gcstore.store.steps import Step
-from gcstore.store.targets import forget_scores
+from gcstore.store.targets import forget_scores, load_targets
 
 log = logging.getLogger("gcstore")
 
@@ -42,16 +42,23 @@ def identify(job: Job, libraries: Sequence[str | Path] = ()) -> None:
     It also finds ladders and works out indices, so it has work to do even without a library.
     """
     use_libraries(job, libraries)
-    plan = make_plan(job.store, job.settings)
-    if plan.alignment is None or not plan.samples or plan.pending() or not is_stale(job.store, job.settings):
-        return
+    with job.store.read():
+        plan = make_plan(job.store, job.settings)
+        if (
+            plan.alignment is None
+            or not plan.samples
+            or plan.pending()
+            or not is_stale(job.store, job.settings)
+        ):
+            return
     step = Step(job.analysis, "identify", recipe := to_json(job.settings, *_SECTIONS))
     samples, method = plan.samples, job.settings.identify.method
     calibrate.find_ladders(job, samples)
-    calibration = calibrate.load_calibration(job)
     with job.store.read() as connection:
+        calibration = calibrate.load_calibration(job)
         used = stored_libraries.in_use(connection, job.analysis)
-        features = alignments.load_features(connection, job.analysis)[1]
+        ids, features = alignments.load_features(connection, job.analysis)
+        has_targets = bool(load_targets(connection, job.analysis))
     recorded = search.recorded_masses(samples if used else (), features)
 
     compounds = []
@@ -59,10 +66,12 @@ def identify(job: Job, libraries: Sequence[str | Path] = ()) -> None:
         lists = [pscore.target_list(job, library, calibration, plan.accurate, recorded) for library in used]
         pscore.score_runs(job, samples, lists, calibration)
         compounds = targets.compounds_found(job, samples, lists, recorded)
-    tables: list[tuple[dict[str, Any], dict[str, str]]] = [(targets.install_targets(job, compounds), {})]
+    tables: list[tuple[dict[str, Any], dict[str, str]]] = []
+    if compounds or has_targets:
+        tables.append((targets.install_targets(job, compounds), {}))
+        with job.store.read() as connection:
+            ids, features = alignments.load_features(connection, job.analysis)
 
-    with job.store.read() as connection:
-        ids, features = alignments.load_features(connection, job.analysis)
     indices = calibrate.feature_indices(job, calibration, samples, ids, features)
     for library in used if len(ids) and not by_pscore else ():
         found = search.find_candidates(job.store, job.settings, library, ids, features, indices, recorded)

@@ -21,15 +21,16 @@ log = logging.getLogger("gcstore")
 
 
 def quantify(job: Job) -> None:
-    plan = make_plan(job.store, job.settings)
-    if not (samples := plan.to_measure()):
-        return
+    with job.store.read() as connection:
+        plan = make_plan(job.store, job.settings)
+        if not (samples := plan.to_measure()):
+            return
+        ids, features = alignments.load_features(connection, job.analysis)
+        placements = alignments.load_placements(connection, job.analysis, [s.sample_id for s in samples])
     step = Step(job.analysis, "quantify", to_json(job.settings, "quantify"))
-    ids, features = _with_ions(job, plan, step)
+    features = _with_ions(job, plan, step, ids, features)
     if plan.ions_are_stale():
         samples = [replace(sample, measured=None) for sample in samples]
-    with job.store.read() as connection:
-        placements = alignments.load_placements(connection, job.analysis, [s.sample_id for s in samples])
 
     tasks = [(sample, placements[sample.sample_id]) for sample in samples]
     results = job.mapper(partial(_measure, features, job.settings), tasks, "quantifying")
@@ -40,17 +41,15 @@ def quantify(job: Job) -> None:
     log.info("Quantified %s.", counted(len(samples), "sample"))
 
 
-def _with_ions(job: Job, plan: Plan, step: Step) -> tuple[Integers, FeatureSet]:
+def _with_ions(job: Job, plan: Plan, step: Step, ids: Integers, features: FeatureSet) -> FeatureSet:
     """Other quant ions and the loss of the cells that used the old ones are one commit."""
     from gcstore.quantify import choose_ions
 
     assert plan.alignment is not None
-    with job.store.read() as connection:
-        ids, features = alignments.load_features(connection, job.analysis)
     if plan.ions_are_stale():
         features = replace(features, quant_mz=np.full(len(ids), np.nan))
     elif plan.alignment.ion_settings and not np.isnan(features.quant_mz).any():
-        return ids, features
+        return features
     features = choose_ions(features, job.settings)
     record = replace(plan.alignment, ion_settings=to_json(job.settings, "quantify"))
     with job.store.write() as connection:
@@ -59,7 +58,7 @@ def _with_ions(job: Job, plan: Plan, step: Step) -> tuple[Integers, FeatureSet]:
         alignments.save_features(connection, job.analysis, ids, features)
         alignments.save_alignment(connection, job.analysis, record)
         step.record(connection)
-    return ids, features
+    return features
 
 
 def _measure(features: FeatureSet, settings: Settings, task: tuple[StoredSample, Placement]) -> Cells:

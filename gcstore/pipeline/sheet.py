@@ -9,6 +9,7 @@ from gcstore.pipeline.job import Job, counted
 from gcstore.readers.sheet import Sheet, SheetRow, match_sheet
 from gcstore.store import samples as catalogue
 from gcstore.store.files import digest
+from gcstore.store.samples import StoredSample
 from gcstore.store.steps import Step
 
 log = logging.getLogger("gcstore")
@@ -21,7 +22,8 @@ def apply_sheet(job: Job, sheet: Sheet, *, runs_to_come: bool = False) -> dict[s
     step = Step(job.analysis, "sheet", json.dumps({"sheet": str(sheet.path.absolute())}))
     with job.store.read() as connection:
         before = {row["sample_id"]: row for row in catalogue.sheet_values(connection, job.analysis)}
-    rows, messages = _match(job, sheet, before)
+        samples = job.samples(excluded_too=True)
+    rows, messages = _match(samples, sheet, before)
     names = _names(rows, {sample_id: values["sample"] for sample_id, values in before.items()}, messages)
     unmatched = [message for message in messages if "no file matches" in message]
     unsaid = set(unmatched[0 if runs_to_come else _MOST_UNMATCHED :])
@@ -53,7 +55,7 @@ def apply_sheet(job: Job, sheet: Sheet, *, runs_to_come: bool = False) -> dict[s
 
 
 def _match(
-    job: Job, sheet: Sheet, before: dict[int, dict[str, Any]]
+    samples: list[StoredSample], sheet: Sheet, before: dict[int, dict[str, Any]]
 ) -> tuple[dict[int, SheetRow], list[str]]:
     # A sheet that renames speaks of files: by their present names, two swapped ones would swap back.
     renames = any(row.sample for row in sheet.rows)
@@ -62,7 +64,7 @@ def _match(
             sample.file_name if renames else sample.name,
             sample.raw_source or sample.list_source or "",
         )
-        for sample in job.samples(excluded_too=True)
+        for sample in samples
     }
     match = match_sheet(sheet, labels)
     # The sheet of a new batch need not repeat the rows of earlier ones.

@@ -77,8 +77,6 @@ def install_targets(job: Job, compounds: Sequence[Compound]) -> dict[str, Any]:
         before = stored.load_targets(connection, job.analysis)
         record = alignments.current_alignment(connection, job.analysis)
     assert record is not None
-    if not before and not compounds:
-        return {}
     wanted = {(compound.library, compound.entry) for compound in compounds}
     standing = [target for target in before if target.alignment == record.alignment]
     if outdated := [target for target in standing if (target.library, target.entry) not in wanted]:

@@ -30,6 +30,7 @@ _PAUSE = 0.02
 _CONFIG: dict[str, Any] = {
     "autoinstall_known_extensions": False,
     "autoload_known_extensions": False,
+    "enable_external_file_cache": False,
     "python_enable_replacements": False,
 }
 # During a job the workers have the cores, and between jobs nothing should be left running.
@@ -91,18 +92,16 @@ class Engine:
         self._instance: Connection | None = None
 
     @contextmanager
-    def connect(self, *, write: bool) -> Iterator[Connection]:
+    def connect(self, analysis: str, *, write: bool) -> Iterator[Connection]:
         """A lasting engine keeps its instance for the next connection, unless this one fails."""
         is_new = self._instance is None
         instance, self._instance = self._instance or duckdb.connect(config=self._config), None
         try:
             with instance.cursor() as connection:
                 _attach(connection, self._project, write)
-                self._set_up(connection, is_new)
+                self._set_up(connection, analysis, is_new)
                 yield connection
-                # A reader that was given views in memory has left them in the instance.
-                keep = self._lasting and scalar(connection, "SELECT current_database()") == "project"
-            if keep:
+            if self._lasting:
                 instance.execute("DETACH project")
                 self._instance = instance
         except duckdb.Error as error:
@@ -113,7 +112,7 @@ class Engine:
             if self._instance is None:
                 instance.close()
 
-    def _set_up(self, connection: Connection, is_new: bool) -> None:
+    def _set_up(self, connection: Connection, analysis: str, is_new: bool) -> None:
         # DuckDB takes a path as a pattern, and checks it both before and after matching.
         pattern = re.sub(r"([*?\[])", r"[\1]", self._folder.as_posix())
         roots = (self._folder.as_posix(), pattern)
@@ -125,6 +124,7 @@ class Engine:
             SET lock_configuration = true"""
         connection.execute(
             f"""USE project;
+            SET VARIABLE analysis = {literal(analysis)};
             SET VARIABLE study_folder = {literal(pattern + "/")};
             SET VARIABLE exact_folder = {exact};
             {sandbox if is_new else ""}"""

@@ -4,6 +4,7 @@ A file may use what any other file defines: the order comes from the names that 
 """
 
 import re
+from collections.abc import Mapping
 from functools import cache
 from graphlib import TopologicalSorter
 from pathlib import Path
@@ -42,8 +43,9 @@ def scripts() -> tuple[str, ...]:
     return tuple(texts[path] for path in TopologicalSorter(needs).static_order())
 
 
-def are_current(connection: Connection) -> bool:
-    return meta(connection, "definitions") == digest(*scripts())
+def are_current(installed: Mapping[str, str]) -> bool:
+    """`installed` is the content of `store.meta`."""
+    return installed.get("definitions") == digest(*scripts())
 
 
 def meta(connection: Connection, key: str) -> str | None:
@@ -104,11 +106,11 @@ def view_names(connection: Connection) -> list[str]:
 
 
 def _row_sources(connection: Connection) -> dict[str, str | None]:
-    listed = "SELECT string_agg(file, ' ' ORDER BY file) FROM (SELECT DISTINCT {} AS file FROM store.{})"
-    return {
-        "raw_rows": scalar(connection, listed.format("raw_file", "samples")),
-        "peak_rows": scalar(connection, listed.format("file", "peak_lists")),
-    }
+    def listed(column: str, table: str) -> str | None:
+        rows = connection.execute(f"SELECT {column} FROM store.{table}").fetchall()
+        return " ".join(sorted({file for (file,) in rows} - {None})) or None
+
+    return {"raw_rows": listed("raw_file", "samples"), "peak_rows": listed("file", "peak_lists")}
 
 
 def _install_rows(connection: Connection, name: str, files: str | None) -> None:

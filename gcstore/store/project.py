@@ -16,7 +16,7 @@ from gcstore.errors import GcstoreError
 from gcstore.settings import Settings
 from gcstore.settings.loader import to_json
 from gcstore.store import definitions, migrations
-from gcstore.store.connection import Connection, Engine, literal, scalar
+from gcstore.store.connection import Connection, Engine
 from gcstore.store.files import DATA_FOLDERS, PARTIAL_SUFFIX, replacing, require_no_link, sync_folder
 from gcstore.store.lock import writer_lock
 
@@ -80,10 +80,12 @@ class Store:
             in_job = self._holder == threading.get_ident()
             engine = self._engine if in_job else Engine(self.project, self.folder, lasting=False)
             with self._connect(engine, write=False) as connection:
-                self._format(connection)
+                meta = self._meta(connection)
                 if not new_analysis:
                     self._check_analysis(connection)
-                if not definitions.are_current(connection):
+                if not definitions.are_current(meta):
+                    if in_job:  # the views will stay in this engine
+                        self._engine = Engine(self.project, self.folder, lasting=True)
                     definitions.install_in_memory(connection)
                 self._reader = connection
                 try:
@@ -118,8 +120,7 @@ class Store:
     @contextmanager
     def _connect(self, engine: Engine, *, write: bool) -> Iterator[Connection]:
         try:
-            with self._turn, engine.connect(write=write) as connection:
-                connection.execute(f"SET VARIABLE analysis = {literal(self.analysis)}")
+            with self._turn, engine.connect(self.analysis, write=write) as connection:
                 yield connection
         except duckdb.InterruptException as error:
             raise KeyboardInterrupt from error
@@ -137,8 +138,13 @@ class Store:
             raise GcstoreError(f"{self.folder} could not be {verb}: {error}\n{advice}") from error
 
     def _format(self, connection: Connection) -> int:
+        return int(self._meta(connection)["format"])
+
+    def _meta(self, connection: Connection) -> dict[str, str]:
+        """Return `store.meta`, provided that this version can read the study."""
         try:
-            version = int(definitions.meta(connection, "format") or "")
+            meta = dict(connection.execute("SELECT key, value FROM store.meta").fetchall())
+            version = int(meta.get("format") or "")
         except (duckdb.ProgrammingError, ValueError) as error:
             raise GcstoreError(f"{self.project} is not the project file of a gcstore study.") from error
         if version > migrations.latest_format():
@@ -146,10 +152,12 @@ class Store:
                 f"{self.folder} is in format {version}, and this gcstore reads formats up to "
                 f"{migrations.latest_format()}. Upgrade it with `pip install --upgrade gcstore`."
             )
-        return version
+        return meta
 
     def _check_analysis(self, connection: Connection) -> None:
-        names = scalar(connection, "SELECT list(analysis ORDER BY analysis) FROM store.analyses") or []
+        names = sorted(
+            name for (name,) in connection.execute("SELECT analysis FROM store.analyses").fetchall()
+        )
         if self.analysis not in names:
             raise GcstoreError(
                 f"{self.folder.name} has no analysis '{self.analysis}'; it has {', '.join(names)}. "

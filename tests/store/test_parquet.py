@@ -1,12 +1,13 @@
 from dataclasses import fields
 
+import duckdb
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
 from gcstore import GcstoreError, readers
-from gcstore.model import PeakList, Run, Spectra
+from gcstore.model import PeakList, Run, Spectra, offsets_of
 from gcstore.store.peaks import peak_file, read_peaks, write_peaks
 from gcstore.store.raw import read_run, write_run
 
@@ -68,3 +69,15 @@ def test_real_runs_are_lossless_in_sql_and_small(shared, empty):
             scans["tic"], np.bincount(run.scans.owners(), run.scans.intensity, len(run.rt))
         )
     assert empty.info()["parquet_bytes"] <= 0.3 * sum(path.stat().st_size for path in paths)
+
+
+def test_runs_with_and_without_empty_scans_are_read_together(tmp_path):
+    rng, files = np.random.default_rng(0), []
+    for key, least in (("ab", 1), ("cd", 0)):  # each of several row groups
+        counts = rng.integers(least, 40, 5000)
+        scans = Spectra(offsets_of(counts), *rng.random((2, counts.sum())))
+        files.append(write_run(tmp_path, key * 32, Run(np.arange(5000.0), scans)).file)
+        assert_equal_spectra(read_run(tmp_path, files[-1]).scans, scans)
+    query = "SELECT count(tic), count(*) - count(mz) FROM read_parquet(?)"
+    paths = [str(tmp_path / file) for file in files]
+    assert duckdb.connect().execute(query, [paths]).fetchall() == [(10_000, (counts == 0).sum())]

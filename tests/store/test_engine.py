@@ -1,0 +1,57 @@
+"""A study's jobs share one DuckDB instance, which must behave as a new one would."""
+
+import subprocess
+import sys
+
+import duckdb
+import pytest
+
+from gcstore import GcstoreError
+from tests.studies import column
+
+_CHANGE = "UPDATE store.analyses SET last_feature_id = 77"
+_VALUE = "SELECT last_feature_id FROM store.analyses"
+
+
+def test_between_blocks_the_file_is_free_and_changes_to_it_are_seen(empty):
+    store = empty._store
+    with store.hold("a long job"):
+        with store.write() as connection:
+            connection.execute("UPDATE store.analyses SET last_feature_id = 5")
+        with store.read() as connection:
+            assert connection.execute(_VALUE).fetchall() == [(5,)]
+        script = f"import duckdb, sys; duckdb.connect(sys.argv[1]).execute({_CHANGE!r}).close()"
+        subprocess.run([sys.executable, "-c", script, store.project], check=True)
+        with store.read() as connection:
+            assert connection.execute(_VALUE).fetchall() == [(77,)]
+
+
+def test_every_block_of_a_job_is_sandboxed(empty, tmp_path):
+    store, outside = empty._store, tmp_path / "outside.txt"
+    outside.write_text("private", encoding="utf-8")
+    with store.hold("a long job"):
+        for block in (store.write, store.read, store.write):
+            with store.read():
+                pass
+            with pytest.raises(GcstoreError, match="Permission"), block() as connection:
+                connection.execute("FROM read_text(?)", [str(outside)])
+        with store.read() as connection, pytest.raises(duckdb.Error, match="read-only"):
+            connection.execute(_CHANGE)
+
+
+def test_a_failed_block_leaves_nothing_for_the_next(empty):
+    store = empty._store
+    with pytest.raises(ZeroDivisionError), store.write() as connection:
+        connection.execute(_CHANGE)
+        raise ZeroDivisionError
+    with store.write() as connection:
+        assert connection.execute(_VALUE).fetchall() != [(77,)]
+
+
+def test_a_job_reads_twice_from_a_study_with_other_views(study):
+    with duckdb.connect(study.path / "project.duckdb") as connection:
+        connection.execute("UPDATE store.meta SET value = 'other' WHERE key = 'definitions'")
+    count = column(study, "SELECT count(*) FROM points")
+    with study._store.hold("a long job"):
+        for _ in range(2):
+            assert column(study, "SELECT count(*) FROM points") == count
