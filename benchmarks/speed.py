@@ -12,8 +12,7 @@ import sys
 import tempfile
 import threading
 import time
-from concurrent.futures import ThreadPoolExecutor
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import netCDF4
@@ -27,6 +26,7 @@ import gcstore
 from gcstore.align import align
 from gcstore.exports.andi import write_andi
 from gcstore.model import PeakList, Run, Spectra, offsets_of
+from gcstore.pipeline.executors import executor
 from gcstore.readers import find_inputs, read
 from gcstore.settings import Settings
 from gcstore.simulate import MASSES, draw_study, random_spectra
@@ -107,10 +107,13 @@ class DrawnList:
 
     def load_peaks(self):
         rng = np.random.default_rng(self.seed)
-        peaks = self.compounds.take(np.flatnonzero(rng.random(len(self.compounds)) < 0.9))
-        rt = peaks.rt * rng.normal(1, 0.002) + rng.normal(0, 1.5) + rng.normal(0, 0.1, len(peaks))
-        peaks.spectra.intensity[:] *= 1 + 0.2 * rng.random(len(peaks.spectra.mz))
-        return PeakList.build(rt, peaks.spectra, area=peaks.area * rng.lognormal(0, 0.4, len(peaks)))
+        count = len(self.compounds)
+        rt = self.compounds.rt * rng.normal(1, 0.002) + rng.normal(0, 1.5) + rng.normal(0, 0.1, count)
+        drawn = replace(self.compounds, rt=rt, area=self.compounds.area * rng.lognormal(0, 0.4, count))
+        order = np.argsort(rt)
+        peaks = drawn.take(order[rng.random(count) < 0.9])
+        peaks.spectra.intensity[:] *= rng.uniform(1, 1.2, len(peaks.spectra.mz))
+        return peaks
 
 
 def lists(scratch):
@@ -124,20 +127,14 @@ def lists(scratch):
             memory.append(psutil.Process().memory_info().rss)
 
     threading.Thread(target=watch_memory, daemon=True).start()
-    with ThreadPoolExecutor(2) as pool:
-        taken = [
-            seconds(
-                align,
-                [DrawnList(seed, compounds) for seed in range(count)],
-                Settings(),
-                lambda f, items, _: pool.map(f, items),
-            )
-            for count in (20, 1000, 10_000)
-        ]
+    taken = {}
+    with executor(scratch, jobs=2) as mapper:
+        for count in (20, 1000, 10_000):  # the first loads the kernels
+            drawn, cpu = [DrawnList(seed, compounds) for seed in range(count)], time.process_time()
+            taken[count] = seconds(align, drawn, Settings(), mapper)
+            print(f"{count:,} lists: {taken[count]:.1f} s, {time.process_time() - cpu:.1f} CPU s", flush=True)
     done.set()
-    print(
-        f"10,000 lists: {taken[2]:.0f} s, {taken[2] / taken[1]:.1f} times 1,000, {max(memory) / 1e6:.0f} MB"
-    )
+    print(f"10,000 lists take {taken[10_000] / taken[1000]:.1f} times 1,000, in {max(memory) / 1e6:.0f} MB")
 
 
 def storage(scratch):

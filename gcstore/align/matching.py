@@ -61,13 +61,20 @@ class Tolerance:
         time = settings.align.rt_tolerance or max(0.5 * width, 4 * scatter)
         return cls(time, settings.align.cutoff or 3 * time, 1 - 2 * settings.align.gap, settings.mass.ppm)
 
+    @property
+    def reach(self) -> float:
+        """The cutoff, or less if even equal spectra would score too little that far apart."""
+        if not 0 < self.least_score < 1:
+            return self.cutoff
+        return min(self.cutoff, self.time * math.sqrt(-2 * math.log(self.least_score)))
+
 
 def scored_pairs(a: Marks, b: Marks, tolerance: Tolerance) -> tuple[Integers, Integers, Floats]:
-    """Return the pairs within the cutoff, and P = similarity · exp(−Δt² / 2D²) for each."""
-    rows_a, rows_b = band(a.rt - a.lead - tolerance.cutoff, a.rt + tolerance.cutoff, b.rt)
+    """Return the pairs within reach, and P = similarity · exp(−Δt² / 2D²) for each."""
+    reach = tolerance.reach
+    rows_a, rows_b = band(a.rt - a.lead - reach, a.rt + reach, b.rt)
     if len(fronting := (b.lead > 0).nonzero()[0]):
-        latest = b.rt[fronting] - tolerance.cutoff
-        late, early = band((b.rt - b.lead)[fronting] - tolerance.cutoff, latest, a.rt)
+        late, early = band((b.rt - b.lead)[fronting] - reach, b.rt[fronting] - reach, a.rt)
         rows_a, rows_b = np.concatenate((rows_a, early)), np.concatenate((rows_b, fronting[late]))
     cosine = pair_cosines(a.signature, rows_a, b.signature, rows_b, tolerance.ppm)
     sides = a.rt, a.rt2, a.lead, a.depth, a.visible, rows_a, b.rt, b.rt2, b.lead, b.depth, b.visible, rows_b

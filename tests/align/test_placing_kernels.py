@@ -88,7 +88,7 @@ def test_depths_equal_numpy(seed):
 def test_scores_equal_numpy(seed):
     rng = np.random.default_rng(seed)
     a, b = random_marks(rng), random_marks(rng)
-    i, j, score = scored_pairs(a, b, Tolerance(1.5, 4.5, 0.4, 10))
+    i, j, score = scored_pairs(a, b, Tolerance(1.5, 4.5, 0.0, 10))
     apart = a.rt[:, None] - b.rt
     excused = np.minimum(np.abs(apart), np.where(apart > 0, a.lead[:, None], b.lead))
     assert sorted(zip(i, j, strict=True)) == sorted(map(tuple, np.argwhere(np.abs(apart) - excused <= 4.5)))
@@ -97,6 +97,8 @@ def test_scores_equal_numpy(seed):
     cosine /= a.visible[i, b.depth[j]] * b.visible[j, a.depth[i]] + 1e-300
     similarity = np.minimum(cosine, 1) ** np.where(excused[i, j] > 1.5, 6, 2)
     assert_allclose(score, similarity * np.exp(-squares[i, j] / 2))
+    near = set(zip(*scored_pairs(a, b, Tolerance(1.5, 4.5, 0.4, 10))[:2], strict=True))
+    assert near >= set(zip(i[score > 0.4], j[score > 0.4], strict=True))
 
 
 @given(st.lists(st.floats(-1e6, 1e6), min_size=1, max_size=6))
