@@ -10,6 +10,7 @@ from gcstore.pipeline.job import Job, counted
 from gcstore.pipeline.lineage import inherit_ids
 from gcstore.pipeline.matching import Aligned, load_aligned, overlap
 from gcstore.pipeline.plan import ALIGN_SECTIONS, Plan, make_plan
+from gcstore.pipeline.remembered import remembered
 from gcstore.settings.loader import to_json
 from gcstore.store import alignments
 from gcstore.store.alignments import AlignmentRecord, Descent
@@ -54,7 +55,8 @@ def _align_all(job: Job, plan: Plan) -> None:
 
     samples, recipe = plan.samples, to_json(job.settings, *ALIGN_SECTIONS)
     step = Step(job.analysis, "align", recipe)
-    result = refine(align_peaks(samples, job.settings, job.mapper), samples, job.settings, job.mapper)
+    runs = remembered(samples)
+    result = refine(align_peaks(runs, job.settings, job.mapper), runs, job.settings, job.mapper)
     sample_ids = [sample.sample_id for sample in samples]
     new = Aligned(
         result.features,
