@@ -49,8 +49,8 @@ def write_run(folder: Path, sha256: str, run: Run) -> StoredFile:
         [pa.field(name, column.type, column.null_count > 0) for name, column in columns.items()],
         {"gcstore": json.dumps({"profile": bool(run.profile), "metadata": dict(run.metadata)})},
     )
-    probe = np.sort(scans.mz[:_ROW_GROUP])
-    repeats = np.count_nonzero(np.diff(probe)) + 1 <= len(probe) / 3
+    probe = columns["mz"][:_ROW_GROUP]
+    repeats = len(probe.unique()) <= len(probe) / 3
     split = ["tic", "intensity"] if repeats else ["tic", "intensity", "mz"]
     # zstd packs the runs in scan and rt as tightly as an encoding would, in half the time.
     return write_parquet(
