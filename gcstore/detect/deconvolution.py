@@ -86,14 +86,15 @@ class Deconvolution:
         for part in parts:
             terms.drop_component(self.sheet, self.parts, part)
 
-    def drop_twins(self, ratio: float) -> None:
-        """Drop, for good, what was found on a known apex with under `ratio` times its signal."""
+    def drop_twins(self, ratio: Floats) -> bool:
+        """Drop, for good, what was found on a known apex with under `ratio` times its signal; tell if any."""
         known, found = np.flatnonzero(self.parts.alive[: self.known_count]), self.unknown()
         apex, signal = self.parts.shape[:, APEX], self.parts.spectrum.sum(axis=1)
         on_apex = np.abs(apex[found, None] - apex[known]) < RESOLUTION * self.traces.width
-        twins = found[(on_apex & (signal[found, None] / ratio < signal[known])).any(axis=1)]
+        twins = found[(on_apex & (signal[found, None] / ratio[known] <= signal[known])).any(axis=1)]
         self.drop(twins)
         self._rejected = np.concatenate((self._rejected, apex[twins], self.parts.expected[twins, APEX]))
+        return len(twins) > 0
 
     def least_snrs(self) -> Floats:
         """Return what each component must reach: more if broad, as it may then be baseline."""

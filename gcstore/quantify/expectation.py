@@ -37,6 +37,7 @@ def expected_shapes(
         (apex, halves, np.nan_to_num(features.tail, nan=USUAL_TAIL), np.nan_to_num(features.drag))
     )
     spread = np.where(np.isnan(features.tail)[:, None], _UNLEARNED_SPREAD, _LEARNED_SPREAD)
+    spread[:, LEFT:TAIL] = np.maximum(spread[:, LEFT:TAIL], 1.5 * traces.model_error)
     spread[:, DRAG] += shape[:, DRAG] / 3
     width = halves.sum(axis=1)
     jitter = np.clip(

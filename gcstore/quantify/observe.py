@@ -63,7 +63,7 @@ def observe(features: FeatureSet, standing: Floats, settings: Settings, sample: 
     for fitted in refit(sample.load_run(), peaks, features, placement, settings):
         parts = np.flatnonzero(fitted.present & fitted.owned)
         # What was found on a feature's very apex holds ions that its spectrum still lacks.
-        fitted.resolved.drop_twins(np.inf)
+        fitted.resolved.drop_twins(np.full(len(fitted.features), np.inf))
         fitted.resolved.weigh()
         strangers = strangers.extended(found_peaks(fitted.resolved, features.accurate))
         ions.append(_ion_sightings(fitted, parts, features.accurate))

@@ -54,12 +54,16 @@ def refit(
         resolved = Deconvolution(traces, settings.detect.min_snr, known)
         resolved.search()
         resolved.finish()
+        # Nothing decides how a twin and its feature share their ions, so the feature keeps them.
+        # If it was detected, no twin can be so large as to be the real owner.
+        twin_ratio = np.where(detected[inside], np.inf, 1e-30)
+        if resolved.drop_twins(twin_ratio):
+            resolved.finish()
         present, snr, similarity = _judge(resolved, detected[inside], settings)
         # A compound that is not there must not keep signal that belongs to a neighbour.
         resolved.drop(np.flatnonzero(~present))
         resolved.search()
-        # Nothing decides how a twin and its feature share their ions, so the feature keeps them.
-        resolved.drop_twins(2.0)
+        resolved.drop_twins(np.maximum(twin_ratio, 2))
         resolved.finish()
         still, snr[present], similarity[present] = (
             figure[present] for figure in _judge(resolved, detected[inside], settings)
