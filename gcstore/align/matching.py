@@ -35,7 +35,7 @@ class Marks:
         # GC×GC times move in whole modulations, and one lasts at least as long as any second time.
         width = max(width, _MODULATIONS_A_PEAK * float(np.nan_to_num(rt2).max(initial=0)))
         # An overloaded column lets a peak start on time, and moves its apex to the end of a ramp.
-        lead = 2 * np.nan_to_num(left - 1.5 * np.maximum(right, width / 2)).clip(0)
+        lead = 2.5 * np.nan_to_num(left - 1.5 * np.maximum(right, width / 2)).clip(0)
         signature = signatures(spectra)
         return cls(rt, rt2, lead, signature, *_depths(signature), width)
 

@@ -5,16 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from gcstore.detect import fit, terms
+from gcstore.detect.baseline import WIDE, knot_reach, place_knots, settle_baseline
 from gcstore.detect.evidence import Evidence, prune, weigh_evidence
 from gcstore.detect.seeds import find_seeds, spaced_seeds, starting_widths
 from gcstore.detect.shape import APEX, LEFT, PARAMETERS, RIGHT, USUAL_TAIL
 from gcstore.detect.unmixing import unmix
 from gcstore.model import Floats, Integers, Singles
+from gcstore.signal.lanes import aligned_matrix
 from gcstore.signal.traces import Traces
 
-_KNOT_SPACING = 6.0  # peak widths; anything much broader than a peak is baseline
 RESOLUTION = 0.22  # peak widths; closer apexes cannot be told apart
-_WIDE = 1.6
 
 
 class Known(NamedTuple):
@@ -39,24 +39,29 @@ class Deconvolution:
         self.known_count = len(known.shape)
         self.parts = _no_components(ions, known)
         self.snr = np.empty(0)
-        self.evidence = Evidence._make([*np.empty((3, 0, ions), np.float32), np.empty(0, np.int64)])
+        self.evidence = Evidence._make(
+            [*(np.empty((0, ions), np.float32) for _ in range(3)), np.empty(0, np.int64)]
+        )
         self._searched_at = self._unmixed_at = -1
         self._rejected = np.empty(0)
         if self.known_count:
             self._add(known.shape, known.spread)
         else:
             self._seed(traces.intensity, np.ones(rows, np.bool_), traces.width)
-        knots = self._knots()
+        knots = place_knots(traces, self.parts.shape)
         baseline = np.zeros((len(knots), ions), np.float32)
+        residual = aligned_matrix(rows, ions)
+        residual[:] = traces.intensity
         moved = np.zeros(rows + 1, np.int64)
         self.sheet = terms.Sheet(
             traces.intensity,
-            traces.intensity.copy(),
+            residual,
             traces.weight,
             moved,
             knots,
             baseline,
             np.zeros_like(knots),
+            knot_reach(knots, traces.reach),
             traces.model_error,
             traces.threshold,
             traces.width,
@@ -76,7 +81,7 @@ class Deconvolution:
 
     def finish(self) -> None:
         """Let the fit converge, and measure every component that is left."""
-        fit.settle(self.sheet, self.parts, self._living(), fit.FLEXIBLE, 6)
+        self._settle(self._living(), fit.FLEXIBLE, 6)
         self.weigh()
 
     def weigh(self) -> None:
@@ -99,11 +104,15 @@ class Deconvolution:
     def least_snrs(self) -> Floats:
         """Return what each component must reach: more if broad, as it may then be baseline."""
         widths = self.parts.shape[:, LEFT] + self.parts.shape[:, RIGHT]
-        return self.least_snr * np.clip(widths / (_WIDE * self.traces.width), 1, 3)
+        return self.least_snr * np.clip(widths / (WIDE * self.traces.width), 1, 3)
 
     def unknown(self) -> Integers:
         """Return the components that the search found."""
         return self.known_count + np.flatnonzero(self.parts.alive[self.known_count :])
+
+    def _settle(self, chosen: Integers, freedom: int, sweeps: int) -> None:
+        fit.settle(self.sheet, self.parts, chosen, freedom, sweeps)
+        settle_baseline(self.sheet)
 
     def _living(self) -> Integers:
         return np.flatnonzero(self.parts.alive)
@@ -114,7 +123,7 @@ class Deconvolution:
             residual,
             traces.intensity,
             traces.weight,
-            searched,
+            traces.reach * searched,
             width,
             min(4 * traces.model_error, 0.2),
             0.6 * self.least_snr,
@@ -145,32 +154,16 @@ class Deconvolution:
         self.snr = _grown(self.snr, count)
         return new
 
-    def _knots(self) -> Integers:
-        """Space baseline knots evenly, but none inside a wide, tall peak, which they would swallow."""
-        rows = len(self.traces.rt)
-        knots = np.linspace(
-            0, rows - 1, max(round(rows / (_KNOT_SPACING * self.traces.width)), 1) + 1
-        ).astype(np.int64)
-        shape = self.parts.shape
-        wide = shape[shape[:, LEFT] + shape[:, RIGHT] > _WIDE * self.traces.width]
-        first, last = wide[:, APEX] - 2.2 * wide[:, LEFT], wide[:, APEX] + 2.5 * wide[:, RIGHT]
-        ends = np.array([wide[:, APEX], first, last]).clip(0, rows - 1).astype(np.int64)
-        top, before, after = self.traces.intensity[ends].sum(axis=2)
-        first, last = (bound[top > 2 * np.maximum(before, after)] for bound in (first, last))
-        knots = np.concatenate((knots, first, last)).clip(0, rows - 1).astype(np.int64)
-        inside = ((knots[:, None] > first) & (knots[:, None] < last - 1)).any(axis=1)
-        return np.union1d(knots[~inside], [0, rows - 1])
-
     def _fit(self, new: Integers) -> None:
         """Free the shapes by degrees, so that overlapping peaks start from a plausible split."""
         for freedom, sweeps in ((fit.HOLD_SHAPE, 3), (fit.RIGID, 10), (fit.FLEXIBLE, 3)):
             self.parts.seen[new] = 0
             order = new if freedom != fit.FLEXIBLE else self._living()
-            fit.settle(self.sheet, self.parts, order, freedom, sweeps)
+            self._settle(order, freedom, sweeps)
         for _ in range(2):
             since, self._unmixed_at = self._unmixed_at, self.sheet.moved[-1]
             unmix(self.sheet, self.parts, self.unknown(), since)
-            fit.settle(self.sheet, self.parts, self._living(), fit.FLEXIBLE, 2)
+            self._settle(self._living(), fit.FLEXIBLE, 2)
 
     def _prune(self) -> None:
         free = self.unknown()
@@ -180,7 +173,7 @@ class Deconvolution:
             self._rejected = np.append(
                 self._rejected, self.parts.expected[free[~self.parts.alive[free]], APEX]
             )
-            fit.settle(self.sheet, self.parts, self._living(), fit.FLEXIBLE, 3)
+            self._settle(self._living(), fit.FLEXIBLE, 3)
 
 
 def _no_components(ions: int, known: Known) -> terms.Components:
@@ -201,4 +194,9 @@ def _no_components(ions: int, known: Known) -> terms.Components:
 
 
 def _grown(table: np.ndarray, rows: int) -> np.ndarray:
-    return np.concatenate((table, np.zeros((rows, *table.shape[1:]), table.dtype))) if rows else table
+    """Append rows of zeros. A table is the start of a larger one, so this seldom copies."""
+    room, length = table.base, len(table) + rows
+    if room is None or len(room) < length:
+        room = np.zeros((length + length // 2 + 16, *table.shape[1:]), table.dtype)
+        room[: len(table)] = table
+    return room[:length]

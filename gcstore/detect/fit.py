@@ -8,100 +8,72 @@ import math
 
 import numpy as np
 
-from gcstore.detect.shape import APEX, DRAG, RIGHT, TAIL, fit_shape, peak_shape
+from gcstore.detect.profile import update_profile
+from gcstore.detect.shape import APEX, LEFT, RIGHT
 from gcstore.detect.terms import (
     RING,
     SETTLED,
     Components,
     Sheet,
-    last_moved,
     moved_under,
     project_component,
     rows_above,
     stamp,
     subtract,
-    uncensored,
-    window_of,
 )
 from gcstore.kernel import kernel
-from gcstore.model import Floats, Integers, Singles, offsets_of
+from gcstore.model import Floats, Integers, Singles
 
 HOLD_SHAPE, RIGID, FLEXIBLE = range(3)
 
 
+@kernel
 def settle(sheet: Sheet, parts: Components, chosen: Integers, freedom: int, sweeps: int) -> None:
-    """Update the chosen components until nothing moves, or `sweeps` times; then the baseline.
+    """Update the chosen components until nothing moves, or `sweeps` times.
 
     Overlapping components are settled together, in the order given, while their rows are in cache.
     """
-    apex, left, right = parts.shape[chosen, :TAIL].T
-    by_start = np.argsort(apex - 2 * left, kind="stable")
-    reached = np.maximum.accumulate((apex + 2 * right)[by_start])
-    cluster = np.zeros(len(chosen), np.int64)
-    cluster[by_start[1:]] = np.cumsum((apex - 2 * left)[by_start[1:]] > reached[:-1])
-    order = chosen[np.argsort(cluster, kind="stable")]
-    settle_clusters(sheet, parts, order, offsets_of(np.bincount(cluster)), freedom, sweeps)
-
-
-@kernel
-def settle_clusters(
-    sheet: Sheet, parts: Components, order: Integers, offsets: Integers, freedom: int, sweeps: int
-) -> None:
     work = np.empty((3, sheet.residual.shape[1]), np.float32)
-    rows = np.empty((3, RING))
-    for cluster in range(len(offsets) - 1):
+    rows = np.empty((4, RING))
+    leader, follower = overlapping(parts.shape, chosen, len(sheet.residual))
+    for start in leader:
         for _ in range(sweeps):
-            started = sheet.moved[-1]
-            for part in order[offsets[cluster] : offsets[cluster + 1]]:
-                if parts.alive[part] and moved_under(sheet.moved, parts, part) >= parts.seen[part]:
-                    gain, clarity = _update_spectrum(sheet, parts, part, work)
-                    if freedom != HOLD_SHAPE and clarity > 0:
-                        gain += _update_profile(sheet, parts, part, freedom, clarity, rows)
-                    first, end = rows_above(parts, part, math.sqrt(0.1 * SETTLED / (gain + 1e-9)))
-                    parts.seen[part] = stamp(sheet.moved, first, end, gain)
+            started, link = sheet.moved[-1], start
+            while link >= 0:
+                part, link = chosen[link], follower[link]
+                if not parts.alive[part] or moved_under(sheet.moved, parts, part) < parts.seen[part]:
+                    continue
+                gain, clarity = _update_spectrum(sheet, parts, part, work)
+                if freedom != HOLD_SHAPE and clarity > 0:
+                    gain += update_profile(sheet, parts, part, freedom == FLEXIBLE, clarity, rows)
+                first, end = rows_above(parts, part, math.sqrt(0.1 * SETTLED / (gain + 1e-9)))
+                parts.seen[part] = stamp(sheet.moved, first, end, gain)
             if sheet.moved[-1] == started:
                 break
-    for knot in range(len(sheet.knots)):
-        first, end = sheet.knots[max(knot - 1, 0)], sheet.knots[min(knot + 1, len(sheet.knots) - 1)] + 1
-        if last_moved(sheet.moved, first, end) >= sheet.knot_seen[knot]:
-            gain = _update_knot(sheet, knot, first, end, work)
-            sheet.knot_seen[knot] = stamp(sheet.moved, first, end, gain / 25)
 
 
 @kernel
-def _project(residual: Singles, weight: Singles, value: float, pull: Singles, information: Singles) -> None:
-    """Add one row's Σ w·c·r and Σ w·c², ion by ion, for a profile value c."""
-    c = np.float32(value)
-    for ion in range(len(pull)):
-        pull[ion] += c * weight[ion] * residual[ion]
-        information[ion] += c * c * weight[ion]
+def overlapping(shape: Floats, chosen: Integers, rows: int) -> tuple[Integers, Integers]:
+    """Chain the components whose bodies overlap, as positions in `chosen`.
 
-
-@kernel
-def _update_knot(sheet: Sheet, knot: int, first: int, end: int, work: Singles) -> float:
-    """Refit one knot of the piecewise-linear baseline."""
-    pull, information, change = work[0], work[1], work[2]
-    work[:] = 0
-    middle, level = sheet.knots[knot], sheet.baseline[knot]
-    before, after = 1 / max(middle - first, 1), 1 / max(end - 1 - middle, 1)
-    for row in range(first, end):
-        _project(
-            sheet.residual[row],
-            sheet.weight[row],
-            1 - max((middle - row) * before, (row - middle) * after),
-            pull,
-            information,
-        )
-    gain = np.float32(0)
-    for ion in range(len(pull)):
-        change[ion] = max(pull[ion] / (information[ion] + np.float32(1e-30)), -level[ion])
-        gain += change[ion] * change[ion] * information[ion]
-    if gain < SETTLED:
-        return 0.0
-    subtract(level, -1.0, change)
-    for row in range(first, end):
-        subtract(sheet.residual[row], 1 - max((middle - row) * before, (row - middle) * after), change)
-    return float(gain)
+    Returns the first link of each chain, and for each link the next one or −1.
+    """
+    cluster, count = np.zeros(rows + 1, np.int64), 0
+    for part in chosen:
+        apex = shape[part, APEX]
+        cluster[max(int(apex - 2 * shape[part, LEFT]), 0)] += 1
+        cluster[min(int(apex + 2 * shape[part, RIGHT]) + 1, rows)] -= 1
+    depth = 0
+    for row in range(rows):
+        count += depth == 0 and cluster[row] > 0
+        depth += cluster[row]
+        cluster[row] = count
+    leader, follower = np.zeros(count, np.int64), np.zeros(len(chosen), np.int64)
+    leader[:] = -1
+    for link in range(len(chosen) - 1, -1, -1):
+        chain = cluster[int(shape[chosen[link], APEX])] - 1
+        follower[link], leader[chain] = leader[chain], link
+    return leader, follower
 
 
 @kernel
@@ -178,79 +150,3 @@ def known_amount(
             max(total / norm, np.float32(0)) if total * total > np.float32(1e-4) * norm else np.float32(0)
         )
     return float(amount)
-
-
-@kernel
-def _update_profile(
-    sheet: Sheet, parts: Components, part: int, freedom: int, clarity: float, rows: Floats
-) -> float:
-    """Refit a component's elution profile, and return the χ² gained.
-
-    Each row gives its own estimate from the spectrum. The peak shape is fitted to those, and the
-    profile departs from that shape as far as their precision justifies.
-    """
-    spectrum, profile, shape = (
-        parts.spectrum[part, : parts.reach[part]],
-        parts.profile[part],
-        parts.shape[part],
-    )
-    first, end = parts.window[part, 0], parts.window[part, 1]
-    estimate, information, weights = rows[0, : end - first], rows[1, : end - first], rows[2, : end - first]
-    threshold = np.float32(sheet.threshold if part < len(parts.known) else 0)
-    for row in range(first, end):
-        residual, weight, intensity = sheet.residual[row], sheet.weight[row], sheet.intensity[row]
-        pull = norm = np.float32(0)
-        for ion in range(len(spectrum)):
-            pull += spectrum[ion] * weight[ion] * uncensored(residual[ion], intensity[ion], threshold)
-            norm += spectrum[ion] * weight[ion] * spectrum[ion]
-        estimate[row - first] = profile[row % RING] + pull / (norm + 1e-30)
-        information[row - first] = norm
-        # Neighbouring rows miss the shape together, so each counts for a quarter.
-        weights[row - first] = norm / (1 + 4 * norm * _leeway(peak_shape(row, shape)))
-    height = fit_shape(first, estimate, weights, shape, parts.expected[part], parts.spread[part])
-    shape[APEX] = min(max(shape[APEX], 0.0), len(sheet.residual) - 1.0)
-    # On a broad peak, a drag could not be told from the baseline.
-    shape[DRAG] = min(shape[DRAG], max(2 - shape[RIGHT] / sheet.width, 0.0) ** 2)
-    new_first, new_end = window_of(shape, min(max(0.1 / clarity, 5e-5), 0.01), len(sheet.residual))
-    new_first, new_end = max(new_first, end - RING), min(new_end, first + RING)
-    if freedom == FLEXIBLE:
-        _relax_profile(first, estimate, information, shape, height)
-    gain = 0.0
-    for row in range(min(first, new_first), max(end, new_end)):
-        value = peak_shape(row, shape) if new_first <= row < new_end else 0.0
-        if first <= row < end:
-            if freedom == FLEXIBLE and value > 0:
-                value = estimate[row - first]
-            gain += (height * value - profile[row % RING]) ** 2 * information[row - first]
-        subtract(sheet.residual[row], height * value - profile[row % RING], spectrum)
-        profile[row % RING] = value
-    for ion in range(len(spectrum)):
-        spectrum[ion] *= np.float32(height)
-    parts.amount[part] *= height
-    parts.window[part, 0], parts.window[part, 1] = new_first, new_end
-    return gain
-
-
-@kernel
-def _relax_profile(first: int, estimate: Floats, information: Floats, shape: Floats, height: float) -> None:
-    """Turn row estimates into a profile of height 1 that follows them as far as they are precise.
-
-    It stays under a multiple of the peak shape and falls away from its apex, or it would take in a
-    look-alike neighbour.
-    """
-    apex = min(max(int(shape[APEX] + 0.5) - first, 0), len(estimate) - 1)
-    for step in (-1, 1):
-        lowest = np.inf
-        for index in range(apex + (step > 0), len(estimate) if step > 0 else -1, step):
-            value = peak_shape(first + index, shape)
-            trust = information[index] * _leeway(value)
-            relaxed = (trust * estimate[index] / height + value) / (trust + 1)
-            estimate[index] = min(max(relaxed, 0.0), 2.5 * value + 0.01, 1.05 * lowest + 1e-4)
-            if value < 0.7:
-                lowest = min(lowest, max(estimate[index], 0.5 * value))
-
-
-@kernel
-def _leeway(value: float) -> float:
-    """Return the variance by which a real profile may miss the peak shape, where that has `value`."""
-    return (0.03 * math.sqrt(value) + 0.0012) ** 2

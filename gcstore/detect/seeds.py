@@ -9,6 +9,7 @@ from gcstore.model import Flags, Floats, Integers, Singles
 
 _STEPS = 4  # apexes are pooled on a grid of this many steps a row
 _LEAST_ION_SNR = 2.5
+_ROWS_A_STRIDE = 5.5  # of a peak's width; a wider peak is not looked for at every row
 
 
 def peak_filter(width: float) -> Singles:
@@ -24,22 +25,29 @@ def find_seeds(
     residual: Singles,
     intensity: Singles,
     weight: Singles,
-    searched: Flags,
+    searched: Integers,
     width: float,
     prominence: float,
     least: float,
 ) -> tuple[Floats, Integers]:
     """Return the row and clearest ion of each seed, best seed first.
 
-    `least` is the signal-to-noise that the ions of a seed must reach together. Each must also stand
-    out by `prominence` of its signal, since a source flickers in all ions at once.
+    `searched` is the number of columns to search in each row. `least` is the signal-to-noise that
+    the ions of a seed must reach together. Each must also stand out by `prominence` of its
+    signal, since a source flickers in all ions at once.
     """
     votes, evidence, best, ions = ion_apexes(
-        residual, intensity, weight, searched, peak_filter(width), prominence
+        residual,
+        intensity,
+        weight,
+        searched,
+        peak_filter(width),
+        max(int(width / _ROWS_A_STRIDE), 1),
+        prominence,
     )
     blur = max(0.07 * width * _STEPS, 1.0)
     lags = np.arange(-round(3 * blur), round(3 * blur) + 1)
-    density = np.convolve(votes, np.exp(-0.5 * (lags / blur) ** 2))[-lags[0] : -lags[0] + len(votes)]
+    density = blurred(votes, np.exp(-0.5 * (lags / blur) ** 2))
     tops = 1 + np.flatnonzero((density[1:-1] > density[:-2]) & (density[1:-1] >= density[2:]))
     near = np.clip(tops[:, None] + lags, 0, len(votes) - 1)
     strong = evidence[near].sum(axis=1) >= least**2
@@ -50,56 +58,76 @@ def find_seeds(
 
 
 @kernel
+def blurred(votes: Floats, taps: Floats) -> Floats:
+    """Convolve votes, most of which are 0, with symmetric taps."""
+    reach = len(taps) // 2
+    density = np.zeros(len(votes) + 2 * reach)
+    for step in range(len(votes)):
+        for tap in range(len(taps) if votes[step] else 0):
+            density[step + tap] += votes[step] * taps[tap]
+    return density[reach : reach + len(votes)]
+
+
+@kernel
+def _filter_row(residual: Singles, row: int, taps: Singles, result: Singles) -> None:
+    reach, last, middle = len(taps) // 2, len(residual) - 1, residual[row]
+    for ion in range(len(result)):
+        result[ion] = taps[reach] * middle[ion]
+    for lag in range(1, reach + 1, 2):  # four rows a pass; the taps are symmetric
+        near, far = taps[reach + lag], taps[reach + lag + 1] if lag < reach else np.float32(0)
+        a, b = residual[max(row - lag, 0)], residual[min(row + lag, last)]
+        c, d = residual[max(row - lag - 1, 0)], residual[min(row + lag + 1, last)]
+        for ion in range(len(result)):
+            result[ion] += near * (a[ion] + b[ion]) + far * (c[ion] + d[ion])
+
+
+@kernel
 def ion_apexes(
-    residual: Singles, intensity: Singles, weight: Singles, searched: Flags, taps: Singles, prominence: float
+    residual: Singles,
+    intensity: Singles,
+    weight: Singles,
+    searched: Integers,
+    taps: Singles,
+    stride: int,
+    prominence: float,
 ) -> tuple[Floats, Floats, Floats, Integers]:
     """Pool every ion's apexes on a fine grid: votes, Σ snr², the best snr, and the ion that has it."""
-    rows, ions = residual.shape
+    rows, columns = residual.shape
     votes, evidence, best = np.zeros(rows * _STEPS), np.zeros(rows * _STEPS), np.zeros(rows * _STEPS)
     best_ion = np.zeros(rows * _STEPS, np.int64)
-    filtered = np.zeros((3, ions), np.float32)
-    snr2 = np.empty(ions, np.float32)
-    reach = len(taps) // 2
+    filtered, snr2 = np.zeros((3, columns), np.float32), np.zeros(columns + 1, np.float32)
+    pairs = snr2[: columns + columns % 2].view(np.int64)
+    reach, last = len(taps) // 2, rows - 1
     prominent = np.float32(prominence / taps[reach])
-    for row in range(-1, rows - 1):
-        if not (searched[max(row, 0)] or searched[row + 1] or searched[min(row + 2, rows - 1)]):
-            continue
-        before, here, after = filtered[(row + 2) % 3], filtered[(row + 3) % 3], filtered[(row + 1) % 3]
-        middle = residual[row + 1]
-        for ion in range(ions):
-            after[ion] = taps[reach] * middle[ion]
-        for lag in range(1, reach + 1, 2):  # four rows a pass; the taps are symmetric
-            near, far = taps[reach + lag], taps[reach + lag + 1] if lag < reach else np.float32(0)
-            a, b = residual[max(row + 1 - lag, 0)], residual[min(row + 1 + lag, rows - 1)]
-            c, d = residual[max(row - lag, 0)], residual[min(row + 2 + lag, rows - 1)]
-            for ion in range(ions):
-                after[ion] += near * (a[ion] + b[ion]) + far * (c[ion] + d[ion])
-        if row < 1 or not searched[row]:
-            continue
-        signal = intensity[row]
-        early, now, late = weight[max(row - reach, 0)], weight[row], weight[min(row + reach, rows - 1)]
+    for turn in range(-1, last // stride):
+        row = turn * stride
+        before, here, after = filtered[(turn + 2) % 3], filtered[(turn + 3) % 3], filtered[(turn + 1) % 3]
+        needed = max(searched[max(row, 0)], searched[row + stride], searched[min(row + 2 * stride, last)])
+        if needed:
+            _filter_row(residual, row + stride, taps, after[:needed])
+        ions = searched[row] if turn > 0 else 0
+        early, now, late = weight[max(row - reach, 0)], weight[row], weight[min(row + reach, last)]
         found = np.float32(0)
         for ion in range(ions):
             # The filter's ends have a third of its middle's gain, so their noise counts a ninth.
             value = here[ion] * here[ion] * min(now[ion], np.float32(9) * min(early[ion], late[ion]))
-            peaks = (
-                (here[ion] > before[ion])
-                & (here[ion] >= after[ion])
-                & (value > np.float32(_LEAST_ION_SNR**2))
-            )
-            snr2[ion] = value * np.float32(peaks & (here[ion] > prominent * signal[ion]))
+            peaks = (here[ion] > max(before[ion], np.float32(0))) & (here[ion] >= after[ion])
+            snr2[ion] = value * np.float32(peaks & (value > np.float32(_LEAST_ION_SNR**2)))
             found += snr2[ion]
-        for ion in range(ions if found else 0):
-            if (
-                snr2[ion] > 0
-                and min(intensity[row - 1, ion], intensity[row + 1, ion]) > 0.1 * intensity[row, ion]
-            ):
-                lag = 0.5 * (before[ion] - after[ion]) / (before[ion] - 2 * here[ion] + after[ion])
-                step, snr = int((row + lag) * _STEPS + 0.5), math.sqrt(snr2[ion])
-                votes[step] += snr - 2
-                evidence[step] += snr2[ion] - 4
-                if snr > best[step]:
-                    best[step], best_ion[step] = snr, ion
+        for pair in range((ions + 1) // 2 if found else 0):
+            for ion in range(2 * pair, min(2 * pair + 2, ions) if pairs[pair] else 0):
+                signal = intensity[row, ion]
+                if (
+                    snr2[ion] > 0
+                    and here[ion] > prominent * signal
+                    and min(intensity[row - 1, ion], intensity[row + 1, ion]) > 0.1 * signal
+                ):
+                    lag = 0.5 * (before[ion] - after[ion]) / (before[ion] - 2 * here[ion] + after[ion])
+                    step, snr = int((row + stride * lag) * _STEPS + 0.5), math.sqrt(snr2[ion])
+                    votes[step] += snr - 2
+                    evidence[step] += snr2[ion] - 4
+                    if snr > best[step]:
+                        best[step], best_ion[step] = snr, ion
     return votes, evidence, best, best_ion
 
 

@@ -19,6 +19,7 @@ RAMP = 2.5  # a front this many times longer than the back means overload
 _HEIGHT, _MISFIT = PARAMETERS, PARAMETERS + 1
 _LN2 = math.log(2)
 _DRAG_LENGTH = 8.0
+_LINEAR = 0.03  # after a smaller step, a second one would add nothing
 _FURTHEST = 6.0  # standard deviations of the prior; beyond that it is another compound
 
 
@@ -53,7 +54,7 @@ def fit_shape(
 ) -> float:
     """Move `shape` towards a profile that starts at row `first`, and return the profile's height.
 
-    Two Gauss-Newton steps of weighted least squares. Each parameter has a Gaussian prior of sd
+    Up to two Gauss-Newton steps of weighted least squares. Each parameter has a Gaussian prior of sd
     `spread` about `expected`; for the half-widths the prior is on their logarithm.
     """
     height = 1.0
@@ -92,6 +93,11 @@ def fit_shape(
                 shape[i] = min(max(shape[i], expected[i] * math.exp(-reach)), expected[i] * math.exp(reach))
             else:
                 shape[i] = min(max(shape[i], expected[i] - reach), expected[i] + reach)
+        if (
+            max(abs(slope[APEX]) / shape[RIGHT], abs(slope[LEFT]), abs(slope[RIGHT]), abs(height - 1))
+            < _LINEAR
+        ):
+            break
     return height
 
 
@@ -102,7 +108,7 @@ def _shape_slopes(row: int, shape: Floats, height: float, slope: Floats) -> None
     side, tail, drag = (LEFT, 0.0, 0.0) if lag < 0 else (RIGHT, shape[TAIL], shape[DRAG])
     u = abs(lag) / shape[side]
     bend = 1 - tail + tail * u
-    core, slow = math.exp(-_LN2 * u * u / bend), _drag(u)
+    core, slow = math.exp(-_LN2 * u * u / bend), 0.0 if lag < 0 else _drag(u)
     common = (1 - drag) * core * _LN2 * u / bend**2
     fall = height * (common * (2 * bend - tail * u) + drag * slow * (1 / _DRAG_LENGTH + u / (1 + u * u)))
     slope[APEX] = math.copysign(fall / shape[side], lag)

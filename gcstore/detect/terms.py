@@ -7,10 +7,10 @@ import numpy as np
 from gcstore.detect.shape import APEX, peak_extent, peak_shape
 from gcstore.kernel import kernel
 from gcstore.model import Flags, Floats, Integers, Singles
+from gcstore.signal.lanes import LANES
 
 RING = 1024  # a profile holds row r at r % RING, so its window can move without copying
 SETTLED = 4.0  # an update that gains less χ² than this wakes no neighbour
-_LANES = 32  # ions that a vectorised loop takes at once
 
 
 class Sheet(NamedTuple):
@@ -23,6 +23,7 @@ class Sheet(NamedTuple):
     knots: Integers
     baseline: Singles  # knots by ions
     knot_seen: Integers
+    knot_reach: Integers
     model_error: float
     threshold: float
     width: float  # of a usual peak, in rows
@@ -87,13 +88,22 @@ def project_component(
 ) -> None:
     """Set Σ w·c·r and Σ w·c² over a component's profile c."""
     pull[:], information[:] = 0, 0
-    threshold = np.float32(censored_below)
-    for row in range(parts.window[part, 0], parts.window[part, 1]):
-        c = parts.profile[part, row % RING]
-        residual, weight, intensity = sheet.residual[row], sheet.weight[row], sheet.intensity[row]
-        for ion in range(len(pull)):
-            pull[ion] += c * weight[ion] * uncensored(residual[ion], intensity[ion], threshold)
-            information[ion] += c * c * weight[ion]
+    threshold, first, end = np.float32(censored_below), parts.window[part, 0], parts.window[part, 1]
+    for row in range(first, end, 2):  # two rows a pass, to halve the traffic to the sums
+        second = min(row + 1, end - 1)
+        c, d = parts.profile[part, row % RING], parts.profile[part, second % RING] * np.float32(second - row)
+        r, w, y = sheet.residual[row], sheet.weight[row], sheet.intensity[row]
+        s, v, z = sheet.residual[second], sheet.weight[second], sheet.intensity[second]
+        if threshold > 0:
+            for ion in range(len(pull)):
+                pull[ion] += c * w[ion] * uncensored(r[ion], y[ion], threshold) + d * v[ion] * uncensored(
+                    s[ion], z[ion], threshold
+                )
+                information[ion] += c * c * w[ion] + d * d * v[ion]
+        else:
+            for ion in range(len(pull)):
+                pull[ion] += c * w[ion] * r[ion] + d * v[ion] * s[ion]
+                information[ion] += c * c * w[ion] + d * d * v[ion]
 
 
 @kernel
@@ -134,7 +144,7 @@ def start_components(parts: Components, new: Integers, intensity: Singles) -> No
             if part < len(parts.known) and parts.known[part, heaviest] > 0.02:
                 break
             heaviest -= 1
-        parts.reach[part] = min((heaviest // _LANES + 1) * _LANES, ions)
+        parts.reach[part] = min((heaviest // LANES + 1) * LANES, ions)
         for row in range(first, end):
             parts.profile[part, row % RING] = peak_shape(row, parts.shape[part])
 

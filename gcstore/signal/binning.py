@@ -4,6 +4,7 @@ import numpy as np
 
 from gcstore.kernel import kernel
 from gcstore.model import Flags, Floats, Integers, Singles, Spectra
+from gcstore.signal.lanes import LANES
 from gcstore.signal.mass import NOMINAL_SHIFT
 
 
@@ -41,11 +42,25 @@ def persistent_masses(offsets: Integers, mz: Floats, intensity: Floats, top: int
 
 @kernel
 def bin_points(offsets: Integers, column: Integers, intensity: Floats, matrix: Singles) -> None:
-    """Add each row's points into a zeroed matrix."""
+    """Fill the matrix with the sums of each row's points."""
     for row in range(len(matrix)):
+        matrix[row] = 0
         for point in range(offsets[row], offsets[row + 1]):
             if column[point] >= 0 and intensity[point] > 0:
                 matrix[row, column[point]] += intensity[point]
+
+
+@kernel
+def row_reach(matrix: Singles) -> Integers:
+    """Return, in whole cache lines, how many columns hold an ion in the rows before and after each."""
+    rows, ions = matrix.shape
+    reach = np.empty(rows, np.int64)
+    for row in range(rows):
+        before, after, end = matrix[max(row - 1, 0)], matrix[min(row + 1, rows - 1)], np.int32(0)
+        for ion in range(ions):
+            end = max(end, np.int32(ion + 1) if min(before[ion], after[ion]) > 0 else np.int32(0))
+        reach[row] = min(-(-end // LANES) * LANES, ions)
+    return reach
 
 
 @kernel

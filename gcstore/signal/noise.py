@@ -8,7 +8,6 @@ from gcstore.model import Floats, Singles
 LEAST_MODEL_ERROR = 0.02  # no peak model holds better than this share of the signal
 _MEDIAN_CHI2 = 0.455
 _FADING = np.float32(0.4)
-_NEGLIGIBLE = np.float32(1e-12)  # fading stops here, as denormal numbers are slow
 _BLOCK, _MOST_BLOCKS = 24, 32
 
 
@@ -99,23 +98,19 @@ def weigh_points(
     """Set weight = 1 / (floor + gain·I + (relative_error·J)²).
 
     I is the intensity smoothed over three rows, so that a point's own noise hardly sets its weight.
-    J is the largest of the three, since on a steep flank a small slip in time is a large error. It
-    falls by no more than a fixed factor a row, or a peak that ends early would be denied whole.
+    J is the largest of the three, since on a steep flank a small slip in time is a large error. The
+    next two rows count in part, or a narrow peak that ends early would be denied whole.
     """
     rows, ions = intensity.shape
-    slope, relative = np.float32(gain / 3), np.float32(relative_error)
-    envelope = np.zeros(ions, np.float32)
-    for row in range(rows - 1, -1, -1):
-        after, result = intensity[min(row + 1, rows - 1)], weight[row]
-        for ion in range(ions):
-            result[ion] = envelope[ion] = max(_FADING * envelope[ion], after[ion], _NEGLIGIBLE)
-    envelope[:] = 0
+    slope, relative, last = np.float32(gain / 3), np.float32(relative_error), rows - 1
     for row in range(rows):
-        before, here, after = intensity[max(row - 1, 0)], intensity[row], intensity[min(row + 1, rows - 1)]
+        before, here, after = intensity[max(row - 1, 0)], intensity[row], intensity[min(row + 1, last)]
+        earlier, later = intensity[max(row - 2, 0)], intensity[min(row + 2, last)]
+        earliest, latest = intensity[max(row - 3, 0)], intensity[min(row + 3, last)]
         result = weight[row]
         for ion in range(ions):
-            envelope[ion] = max(_FADING * envelope[ion], before[ion], _NEGLIGIBLE)
-            misfit = relative * max(envelope[ion], here[ion], result[ion])
+            far = max(earlier[ion], later[ion], _FADING * max(earliest[ion], latest[ion]))
+            top = max(before[ion], here[ion], after[ion], _FADING * far)
             result[ion] = np.float32(1) / (
-                floors[ion] + slope * (before[ion] + here[ion] + after[ion]) + misfit * misfit
+                floors[ion] + slope * (before[ion] + here[ion] + after[ion]) + (relative * top) ** 2
             )

@@ -7,9 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from gcstore.model import Flags, Floats, Integers, Run, Singles, Spectra
-from gcstore.signal.binning import bin_points, bridge_dropouts, deskew, nominal_columns
+from gcstore.signal.binning import bin_points, bridge_dropouts, deskew, nominal_columns, row_reach
 from gcstore.signal.centroid import centroided
 from gcstore.signal.instrument import Instrument
+from gcstore.signal.lanes import LANES, aligned_matrix
 from gcstore.signal.mass import nearest_ion, nominal, trace_ions
 from gcstore.signal.noise import ion_floors, model_error, weigh_points
 from gcstore.signal.selected import deskewed_segments
@@ -31,6 +32,7 @@ class Traces:
     borders: Floats  # the m/z between each column and the next
     intensity: Singles
     weight: Singles
+    reach: Integers  # for each row, the column from which there are only stray points
     clipped: tuple[Integers, Integers]  # rows and columns
     recorded: Flags | None  # only for selected-ion runs
     core: tuple[float, float]
@@ -108,17 +110,15 @@ def _stretch(
     if pooled > 1:
         intensity = intensity.reshape(len(rt), pooled, -1).mean(axis=1)
     if instrument.skew:
-        delay, straight = (
-            np.clip(instrument.skew * (axis - instrument.centre), -1, 1),
-            np.empty_like(intensity),
-        )
+        delay = np.clip(instrument.skew * (axis - instrument.centre), -1, 1)
+        straight = aligned_matrix(*intensity.shape)
         deskew(intensity, delay.astype(np.float32), straight)
         intensity = straight
     recorded = _recorded(points, axis, ppm, pooled) if instrument.selected else None
     if recorded is not None and pooled == 1:
         intensity = deskewed_segments(intensity, recorded)
 
-    weight, error = np.empty_like(intensity), model_error(intensity, floor, gain)
+    weight, error = aligned_matrix(*intensity.shape), model_error(intensity, floor, gain)
     weigh_points(intensity, ion_floors(intensity, floor, gain), gain, error, weight)
     at_ceiling = np.flatnonzero((points.intensity >= instrument.ceiling) & (place >= 0))
     clipped = np.searchsorted(points.offsets, at_ceiling, "right") - 1, place[at_ceiling]
@@ -128,18 +128,24 @@ def _stretch(
         weight *= recorded
     borders = _borders(axis, points.mz, place) if ppm else (axis[1:] + axis[:-1]) / 2
     figures = instrument.width, floor, instrument.threshold, error
-    return Traces(rt, axis, borders, intensity, weight, clipped, recorded, core, *figures, points, place)
+    reach = row_reach(intensity)
+    return Traces(
+        rt, axis, borders, intensity, weight, reach, clipped, recorded, core, *figures, points, place
+    )
 
 
 def _binned(offsets: Integers, column: Integers, intensity: Floats, ions: int) -> Singles:
-    matrix = np.zeros((len(offsets) - 1, ions), np.float32)
+    matrix = aligned_matrix(len(offsets) - 1, ions)
     bin_points(offsets, column, intensity, matrix)
     return matrix
 
 
 def _with_columns(mz: Floats, column: Integers, wanted: Floats) -> tuple[Floats, Integers]:
+    """Add the wanted masses, and empty columns that fill the last cache line of each row."""
     axis = np.union1d(mz, wanted) if len(mz) + len(wanted) else np.ones(1)
-    return axis, np.append(np.searchsorted(axis, mz), -1)[column]
+    if len(axis) > len(mz):
+        column = np.append(np.searchsorted(axis, mz), -1)[column]
+    return np.append(axis, axis[-1] + 1 + np.arange(-len(axis) % LANES)), column
 
 
 def _accurate_columns(points: Spectra, ppm: float, wanted: Floats) -> tuple[Floats, Integers]:

@@ -4,6 +4,7 @@ from scipy.ndimage import correlate1d
 from scipy.optimize import least_squares, nnls
 
 from gcstore.detect import fit, seeds, terms
+from gcstore.detect.baseline import settle_baseline
 from gcstore.detect.deconvolution import Deconvolution
 from gcstore.detect.evidence import own_snr
 from gcstore.detect.outline import mean_masses, trace_profiles
@@ -126,18 +127,42 @@ def test_a_copy_is_told_from_shared_fragments():
     assert echo_of(neighbour, 0.5, related, information, 0.02) == 0
 
 
-def test_ion_apexes_equal_filtering_each_trace():
+@pytest.mark.parametrize("stride", [1, 2])
+def test_ion_apexes_equal_filtering_each_trace(stride):
     residual = np.random.default_rng(3).normal(0, 2, (90, 7)).astype(np.float32)
     taps, ones = seeds.peak_filter(6.0), np.ones_like(residual)
-    filtered = correlate1d(residual, taps, axis=0, mode="nearest")
+    filtered = correlate1d(residual, taps, axis=0, mode="nearest")[::stride]
     before, here, after = filtered[:-2], filtered[1:-1], filtered[2:]
     row, ion = np.nonzero((here > 2.5) & (here > before) & (here >= after))
     lag = (before - after) / (2 * (before - 2 * here + after))
-    steps = np.round(4 * (row + 1 + lag[row, ion])).astype(int)
-    votes, evidence, _, _ = seeds.ion_apexes(residual, ones, ones, np.ones(90, bool), taps, 0.0)
+    steps = np.round(4 * stride * (row + 1 + lag[row, ion])).astype(int)
+    votes, evidence, _, _ = seeds.ion_apexes(residual, ones, ones, np.full(90, 7), taps, stride, 0.0)
     assert len(row) > 10
     np.testing.assert_allclose(votes, np.bincount(steps, here[row, ion] - 2, 360), atol=1e-4)
     np.testing.assert_allclose(evidence, np.bincount(steps, here[row, ion] ** 2 - 4, 360), atol=1e-3)
+
+
+def test_blurring_equals_convolution():
+    votes, taps = np.random.default_rng(5).normal(0, 1, 50).clip(0), np.array([1.0, 3, 4, 3, 1])
+    np.testing.assert_allclose(seeds.blurred(votes, taps), np.convolve(votes, taps, "same"))
+
+
+def test_overlapping_components_are_chained_in_the_order_given():
+    shapes = np.array([[apex, 2, 2, 0, 0] for apex in (50, 10, 57, 0, 99, 64)], float)
+    leader, follower = fit.overlapping(shapes, np.array([5, 4, 3, 2, 1, 0]), 100)
+    assert list(leader) == [2, 4, 0, 1]
+    assert list(follower) == [3, -1, -1, 5, -1, -1]
+
+
+def test_the_baseline_equals_weighted_least_squares(pair):
+    sheet, rows = pair.sheet, np.arange(len(pair.traces.rt))
+    for _ in range(10):
+        sheet.knot_seen[:] = 0
+        settle_baseline(sheet)
+    ion = sheet.baseline.min(axis=0).argmax()
+    hats = np.column_stack([np.interp(rows, sheet.knots, level) for level in np.eye(len(sheet.knots))])
+    root, target = np.sqrt(sheet.weight[:, ion]), sheet.residual[:, ion] + hats @ sheet.baseline[:, ion]
+    np.testing.assert_allclose(sheet.baseline[:, ion], nnls(hats * root[:, None], target * root)[0], rtol=0.1)
 
 
 def test_a_ramp_starts_wide_and_keeps_other_seeds_off():

@@ -30,6 +30,13 @@ def test_binning_equals_numpy_and_keeps_masses_seen_three_scans_running():
     np.testing.assert_array_equal(matrix, expected[:, kept])
 
 
+def test_a_row_reaches_to_the_last_ion_that_both_its_neighbours_hold():
+    matrix = (np.random.default_rng(5).random((40, 80)) < 0.15).astype(np.float32)
+    padded = np.pad(matrix, ((1, 1), (0, 0)), "edge")
+    last = (padded[:-2] * padded[2:] * np.arange(1, 81)).max(axis=1)
+    np.testing.assert_array_equal(binning.row_reach(matrix), 16 * np.ceil(last / 16))
+
+
 def test_deskewing_puts_every_ion_back_on_the_scan_time():
     rows, delay = np.arange(40.0)[:, None], np.linspace(-1, 1, 9, dtype=np.float32)
     result = np.empty((40, 9), np.float32)
@@ -50,7 +57,10 @@ def test_weights_equal_the_noise_model():
     matrix = np.random.default_rng(2).exponential(1e4, (30, 11)).astype(np.float32)
     floors, weight = np.linspace(1e3, 1e4, 11, dtype=np.float32), np.empty_like(matrix)
     noise.weigh_points(matrix, floors, 7.0, 0.03, weight)
-    mean, top = (f(matrix, 3, axis=0, mode="nearest") for f in (uniform_filter1d, maximum_filter1d))
+    mean = uniform_filter1d(matrix, 3, axis=0, mode="nearest")
+    top = np.max(
+        [0.4**k * maximum_filter1d(matrix, 3 + 2 * k, axis=0, mode="nearest") for k in range(3)], axis=0
+    )
     np.testing.assert_allclose(weight, 1 / (floors + 7 * mean + (0.03 * top) ** 2), rtol=1e-5)
 
 
