@@ -38,7 +38,7 @@ class Marks:
         # GC×GC times move in whole modulations, and one lasts at least as long as any second time.
         width = max(width, _MODULATIONS_A_PEAK * float(np.fmax.reduce(rt2, initial=0)))
         # An overloaded column lets a peak start on time, and moves its apex to the end of a ramp.
-        lead = 2 * np.fmax(left - 1.5 * np.maximum(right, width / 2), 0)
+        lead = 2.5 * np.fmax(left - 1.5 * np.maximum(right, width / 2), 0)
         signature = signatures(spectra)
         depth, visible = signature_depths(signature.offsets, signature.intensity, _DEPTHS)
         # Kernels are compiled once for each memory layout that they meet.

@@ -7,6 +7,7 @@ from gcstore.model import Floats, Singles
 
 LEAST_MODEL_ERROR = 0.02  # no peak model holds better than this share of the signal
 _MEDIAN_CHI2 = 0.455
+_FADING = np.float32(0.4)
 _BLOCK, _MOST_BLOCKS = 24, 32
 
 
@@ -97,15 +98,19 @@ def weigh_points(
     """Set weight = 1 / (floor + gain·I + (relative_error·J)²).
 
     I is the intensity smoothed over three rows, so that a point's own noise hardly sets its weight.
-    J is the largest of the three: on a steep flank, a small slip in time is a large error.
+    J is the largest of the three, since on a steep flank a small slip in time is a large error. The
+    next two rows count in part, or a narrow peak that ends early would be denied whole.
     """
     rows, ions = intensity.shape
-    slope, relative = np.float32(gain / 3), np.float32(relative_error)
+    slope, relative, last = np.float32(gain / 3), np.float32(relative_error), rows - 1
     for row in range(rows):
-        before, here, after = intensity[max(row - 1, 0)], intensity[row], intensity[min(row + 1, rows - 1)]
+        before, here, after = intensity[max(row - 1, 0)], intensity[row], intensity[min(row + 1, last)]
+        earlier, later = intensity[max(row - 2, 0)], intensity[min(row + 2, last)]
+        earliest, latest = intensity[max(row - 3, 0)], intensity[min(row + 3, last)]
         result = weight[row]
         for ion in range(ions):
-            misfit = relative * max(before[ion], here[ion], after[ion])
+            far = max(earlier[ion], later[ion], _FADING * max(earliest[ion], latest[ion]))
+            top = max(before[ion], here[ion], after[ion], _FADING * far)
             result[ion] = np.float32(1) / (
-                floors[ion] + slope * (before[ion] + here[ion] + after[ion]) + misfit * misfit
+                floors[ion] + slope * (before[ion] + here[ion] + after[ion]) + (relative * top) ** 2
             )
