@@ -1,0 +1,75 @@
+import errno
+import logging
+import os
+import shutil
+import subprocess
+import sys
+
+import pytest
+from numba.core import caching
+
+from gcstore import kernel
+
+
+def doubled(x):
+    return 2 * x
+
+
+def test_an_upgrade_of_a_callee_or_constant_is_compiled_and_announced_once(tmp_path):
+    package = tmp_path / "gcstore"
+    package.mkdir()
+    shutil.copy(kernel.__file__, package)
+    head = "from gcstore.kernel import kernel\n"
+    files = {
+        "__init__": "",
+        "units": "SCALE = 1\n",
+        "inner": f"{head}from gcstore.units import (\n SCALE,\n)\n@kernel\ndef f(): return SCALE\n",
+        "outer": f"{head}from gcstore import inner\n@kernel\ndef g(): return inner.f()\n",
+    }
+
+    def run(**changed):
+        for name, text in changed.items():
+            (package / f"{name}.py").write_text(text, encoding="utf-8")
+        call = [sys.executable, "-B", "-c", "from gcstore.outer import g; print(g())"]
+        done = subprocess.run(call, cwd=tmp_path, capture_output=True, check=True)
+        return int(done.stdout), done.stderr.count(b"Compiling")
+
+    assert run(**files) == (1, 1)
+    assert run(units="SCALE = 2\n") == (2, 1)
+    assert run(unrelated="SCALE = 3\n") == (2, 0)
+
+
+def test_without_a_cache_folder_a_kernel_runs_and_says_so(monkeypatch, caplog):
+    def refuse(_):
+        raise PermissionError
+
+    monkeypatch.setattr(caching._CacheLocator, "ensure_cache_path", refuse)
+    monkeypatch.setattr(doubled, "__module__", "gcstore.model")
+    with (
+        caplog.at_level(logging.WARNING),
+        kernel.event.install_listener("numba:compile", kernel._CompileNotice()),
+    ):
+        assert kernel.kernel(doubled)(2) == 4
+    assert "NUMBA_CACHE_DIR" in caplog.text
+
+
+@pytest.mark.parametrize("suffix", ["nbi", "nbc"])
+def test_a_cache_file_cut_short_is_written_again(tmp_path, suffix):
+    file = kernel._CacheFile(str(tmp_path), "f", "stamp")
+    file.save("key", "code")
+    (path,) = tmp_path.glob(f"*.{suffix}")
+    os.truncate(path, path.stat().st_size - 5)
+    assert file.load("key") is None
+    file.save("key", "code")
+    assert file.load("key") == "code"
+
+
+def test_a_full_disk_leaves_no_index_to_older_code(tmp_path, monkeypatch):
+    def full(*_):
+        raise OSError(errno.ENOSPC, "No space left")
+
+    kernel._CacheFile(str(tmp_path), "f", "old").save("key", "old code")
+    upgraded = kernel._CacheFile(str(tmp_path), "f", "new")
+    monkeypatch.setattr(upgraded, "_save_data", full)
+    upgraded.save("key", "new code")
+    assert upgraded.load("key") is None
