@@ -9,6 +9,7 @@ from typing import Any
 import duckdb
 import numpy as np
 import polars as pl
+from duckdb.sqltypes import DuckDBPyType
 from polars.io.plugins import register_io_source
 
 from gcstore.errors import GcstoreError
@@ -39,6 +40,10 @@ _OPENINGS = {
 _SIDE_EFFECTS = re.compile(
     r"query|json_execute_serialized_sql|enable_(logging|profiling)|\w+_(external_resource\w*|grammar_extension)"
 )
+_POLARS_TYPES = re.compile(
+    r"boolean|u?(tinyint|smallint|integer|bigint)|hugeint|float|double|decimal"
+    r"|varchar|enum|uuid|blob|date|time|time_ns|timestamp.*|\"?null\"?"
+)
 _WORD = re.compile(rb'"([^"]*)"|(\w+|\S)')
 
 
@@ -47,10 +52,6 @@ def run_query(store: Store, query: str, parameters: Parameters = None) -> pl.Dat
         try:
             _require_reading(connection, query)
             return _frame(connection, query, parameters)
-        except (pl.exceptions.ComputeError, pl.exceptions.PanicException) as error:
-            raise GcstoreError(
-                "The result has a type that polars cannot hold. Cast it to VARCHAR."
-            ) from error
         except duckdb.PermissionException as error:
             raise GcstoreError(f"A query can only read the study's own data. {error}") from error
         except (duckdb.IOException, duckdb.InterruptException):
@@ -60,16 +61,24 @@ def run_query(store: Store, query: str, parameters: Parameters = None) -> pl.Dat
 
 
 def _frame(connection: Connection, query: str, parameters: Parameters = None) -> pl.DataFrame:
+    """An INTERVAL, as between two dates, becomes a duration, and any other type that polars lacks text."""
     relation = connection.sql(query, params=parameters)
-    spans = [place for place, kind in enumerate(relation.types) if kind.id == "interval"]
-    if not spans:
+    kinds = relation.types
+    if all(map(_polars_holds, kinds)):
         return relation.pl()
-    # polars cannot import an INTERVAL, which is what the difference of two dates gives.
-    columns = (
-        (f"epoch_us(#{place + 1})" if place in spans else f"#{place + 1}") + f" AS {identifier(name)}"
-        for place, name in enumerate(relation.columns)
-    )
+    spans = [place for place, kind in enumerate(kinds) if kind.id == "interval"]
+    columns = []
+    for place, (name, kind) in enumerate(zip(relation.columns, kinds, strict=True)):
+        form = "epoch_us({})" if place in spans else "{}" if _polars_holds(kind) else "{}::VARCHAR"
+        columns.append(f"{form.format(f'#{place + 1}')} AS {identifier(name)}")
     return relation.project(", ".join(columns)).pl().with_columns(pl.nth(spans).cast(pl.Duration("us")))
+
+
+def _polars_holds(kind: DuckDBPyType) -> bool:
+    if kind.id in ("list", "array", "struct", "tuple", "map"):
+        inner = [child for _, child in kind.children if isinstance(child, DuckDBPyType)]
+        return bool(inner) and all(map(_polars_holds, inner))
+    return _POLARS_TYPES.fullmatch(kind.id) is not None
 
 
 def _require_reading(connection: Connection, query: str) -> None:

@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import gcstore
 from gcstore.commands import cli
+from gcstore.commands.tables import FORMATS
 from tests.studies import COMPOUNDS, write_msp
 
 
@@ -138,8 +139,20 @@ def test_json_holds_sums_as_numbers(empty):
     query = "SELECT sum(2) AS n, 1.5 AS x, 'a'::BLOB AS bytes, histogram(7) AS counts, INTERVAL 1 DAY AS span"
     printed = CliRunner().invoke(cli, ["sql", str(empty.path), query, "--format", "json"]).stdout
     assert json.loads(printed) == [
-        {"n": 2, "x": 1.5, "bytes": "61", "counts": [{"key": 7, "value": 1}], "span": "PT86400S"}
+        {"n": 2, "x": 1.5, "bytes": "61", "counts": [{"key": 7, "value": 1}], "span": 86400}
     ]
+
+
+def test_every_type_prints_in_every_format(empty):
+    query = """SELECT *, int::VARIANT AS v, [{'a': blob, 'b': [map]}] AS deep, 'infinity'::DATE AS never,
+        TIMESTAMP '2031-01-02 03:04:05' AS moment FROM test_all_types()"""
+    printed = {kind: command("sql", empty.path, query, "--format", kind).stdout_bytes for kind in FORMATS}
+    as_csv = pl.read_csv(printed["csv"], infer_schema=False)
+    assert as_csv.shape == pl.read_parquet(io.BytesIO(printed["parquet"])).shape
+    for row in (as_csv.row(1, named=True), json.loads(printed["json"])[1]):
+        assert (row["v"], row["never"], row["moment"]) == ("2147483647", "infinity", "2031-01-02 03:04:05")
+    assert json.loads(as_csv["deep"][1]) == json.loads(printed["json"])[1]["deep"]
+    assert printed["table"].count(b"2031-01-02 03:04:05") == 3
 
 
 def test_an_export_of_a_study_without_samples_says_so(empty, tmp_path):

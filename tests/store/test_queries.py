@@ -49,10 +49,9 @@ def test_the_difference_of_two_dates_is_a_duration(empty):
     assert empty.sql(query, ["2031-01-01"]).rows() == [("a", timedelta(1, 1.5), None)]
 
 
-@pytest.mark.parametrize("value", ["[INTERVAL 1 DAY]", "union_value(a := 1)"])
-def test_a_type_that_polars_lacks_gets_advice(empty, value):
-    with pytest.raises(GcstoreError, match="Cast it to VARCHAR"):
-        empty.sql(f"SELECT {value}")
+def test_a_type_that_polars_lacks_becomes_text(empty):
+    query = f"SELECT [INTERVAL 1 DAY], union_value(a := 1), 2.5::VARIANT, '101'::BIT, '{2**127}'::UHUGEINT, 3"
+    assert empty.sql(query).rows() == [("[1 day]", "1", "2.5", "101", str(2**127), 3)]
 
 
 def test_macros_agree_with_the_run(study, lab):
