@@ -16,7 +16,7 @@ sys.path.insert(0, str(DOCS.parent))
 from tests.report.browser import find_chromium, run_chromium  # noqa: E402
 
 UNNAMED = {
-    "overlay": {"rt": (290, 360)},
+    "overlay": {"rt_range": (290, 360)},
     "drift": {},
     "heatmap": {"samples": "control_01"},
     "similarity": {},

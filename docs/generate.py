@@ -30,11 +30,8 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
     )
 
 
-def commands(group: click.Group = cli, prefix: str = "gcstore") -> Iterator[tuple[str, click.Command]]:
-    for name, command in sorted(group.commands.items()):
-        yield f"{prefix} {name}", command
-        if isinstance(command, click.Group):
-            yield from commands(command, f"{prefix} {name}")
+def commands() -> Iterator[tuple[str, click.Command]]:
+    return ((f"gcstore {name}", command) for name, command in sorted(cli.commands.items()))
 
 
 def command_section() -> Iterator[str]:

@@ -17,8 +17,21 @@ from gcstore.version import __version__
 
 INTERRUPTED = 130
 
+_SECTIONS = {
+    "From runs to a matrix": "demo run add detect align quantify watch",
+    "Results": "info sql export report plot stats fragment-abundances intensity-matrix",
+    "Names": "identify calibrate name search pscore add-library drop-library save-library",
+    "Samples and analyses": "exclude include remove analyses freeze compare drop-analysis",
+    "Keeping a study": "verify collect archive restore extract",
+}
+
 
 class _Commands(click.Group):
+    def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
+        for title, names in _SECTIONS.items():
+            with formatter.section(title):
+                formatter.write_dl([(n, self.commands[n].get_short_help_str(100)) for n in names.split()])
+
     def invoke(self, context: click.Context) -> Any:
         try:
             return super().invoke(context)
@@ -65,13 +78,9 @@ def cli(context: click.Context, quiet: bool) -> None:
 def _register_commands() -> None:
     for found in pkgutil.iter_modules(__path__):
         module = importlib.import_module(f"{__name__}.{found.name}")
-        commands = [value for value in vars(module).values() if isinstance(value, click.Command)]
-        nested = [
-            sub for group in commands if isinstance(group, click.Group) for sub in group.commands.values()
-        ]
-        for command in commands:
-            if command not in nested:
-                cli.add_command(command)
+        for value in vars(module).values():
+            if isinstance(value, click.Command):
+                cli.add_command(value)
 
 
 _register_commands()

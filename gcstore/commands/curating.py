@@ -63,12 +63,12 @@ def freeze(study: "Study", name: str) -> None:
     study.freeze(name)
 
 
-@click.command()
+@click.command("drop-analysis")
 @study_argument
 @click.argument("name")
-def drop(study: "Study", name: str) -> None:
+def drop_analysis(study: "Study", name: str) -> None:
     """Delete the analysis NAME."""
-    study.drop(name)
+    study.drop_analysis(name)
 
 
 @click.command()

@@ -29,12 +29,7 @@ def identify(study: "Study", libraries: tuple[str, ...], **options: Any) -> None
     study.identify(libraries, **options)
 
 
-@click.group()
-def library() -> None:
-    """Add, drop or make a spectral library."""
-
-
-@library.command("add")
+@click.command("add-library")
 @study_argument
 @click.argument("file")
 @_scale_option
@@ -46,7 +41,7 @@ def add_library(study: "Study", file: str, scale: str | None) -> None:
     study.add_library(file, scale=scale)
 
 
-@library.command("drop")
+@click.command("drop-library")
 @study_argument
 @click.argument("name")
 def drop_library(study: "Study", name: str) -> None:
@@ -54,7 +49,7 @@ def drop_library(study: "Study", name: str) -> None:
     study.drop_library(name)
 
 
-@library.command("save")
+@click.command("save-library")
 @study_argument
 @click.argument("out", type=FILE)
 def save_library(study: "Study", out: Path) -> None:

@@ -56,7 +56,7 @@ def comparable_indices(library: Library, scale: str | None) -> bool:
         return True
     log.warning(
         "The study's indices are on the %s scale and those of %s on %s, so they are not compared. "
-        "If they are on the study's, say so with `gcstore library add STUDY FILE --scale %s`.",
+        "If they are on the study's, say so with `gcstore add-library STUDY FILE --scale %s`.",
         *(
             scale,
             library.library,

@@ -70,7 +70,7 @@ class Answers(Querying):
         samples: Names = (),
         feature: int | str | None = None,
         mz: float | None = None,
-        rt: tuple[float, float] | None = None,
+        rt_range: tuple[float, float] | None = None,
         by: str = "group",
         groups: Names = (),
         normalise: Names = (),
@@ -79,11 +79,13 @@ class Answers(Querying):
         """Return a matplotlib figure, and save it if there is a `path`.
 
         `kind` is `overlay`, `drift`, `heatmap`, `similarity`, `feature`, `mirror`, `pca`, `dendrogram`
-        or `volcano`. `feature` is an id or a name, and `rt` a range of seconds.
+        or `volcano`. `feature` is an id or a name, and `rt_range` is in seconds.
         """
         from gcstore.report.plots import Request, draw, save
 
-        request = Request(_listed(samples), feature, mz, rt, by, _listed(groups), _listed(normalise), absent)
+        request = Request(
+            _listed(samples), feature, mz, rt_range, by, _listed(groups), _listed(normalise), absent
+        )
         with self._results() as results:
             figure = draw(kind, results, request)
         if path is not None:

@@ -42,7 +42,7 @@ class Curating(Querying):
 
         freeze(self._store, name)
 
-    def drop(self, name: str) -> None:
+    def drop_analysis(self, name: str) -> None:
         """Delete an analysis, frozen or not."""
         from gcstore.pipeline.curate import drop
 

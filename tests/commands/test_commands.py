@@ -42,11 +42,11 @@ print(*sys.modules)"""
 
 
 def test_every_command_has_help_and_a_python_twin():
+    listed = command("--help").stdout
     for name, found in cli.commands.items():
-        assert found.help, name
+        assert found.help and f"\n  {name}  " in listed, name
     twins = {name: name.replace("-", "_") for name in cli.commands} | {"run": "process"}
-    ours = [name for name, found in cli.commands.items() if found.callback and not hasattr(found, "commands")]
-    missing = [n for n in ours if not hasattr(gcstore.Study, twins[n]) and n not in gcstore.__all__]
+    missing = [n for n in twins if not hasattr(gcstore.Study, twins[n]) and n not in gcstore.__all__]
     assert missing == []
 
 

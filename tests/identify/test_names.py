@@ -170,8 +170,8 @@ def test_the_commands(study, markers, tmp_path):
     call("calibrate", study.path, markers)
     call("identify", study.path, "--library", write_msp(tmp_path / "lib.msp"))
     call("name", study.path, feature_at(study, 150), "--reject")
-    call("library", "save", study.path, tmp_path / "own.msp")
-    call("library", "add", study.path, tmp_path / "own.msp")
+    call("save-library", study.path, tmp_path / "own.msp")
+    call("add-library", study.path, tmp_path / "own.msp")
     assert study.sql("SELECT entries FROM libraries")["entries"].to_list() == [5, 4]
     ions = " ".join(f"{mz}:{value}" for mz, value in compound(1).items())
     assert json.loads(call("search", study.path, ions, "--format", "json"))[0]["name"] == "first"

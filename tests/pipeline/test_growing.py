@@ -147,7 +147,7 @@ def test_a_frozen_analysis_never_changes(study, lab, tmp_path):
     assert both["feature_id"].equals(both["other_feature_id"]) and set(both["samples"]) == {3}
     same_ion = both.filter(pl.col("quant_mz") == pl.col("other_quant_mz"))
     assert len(same_ion) and (same_ion["area_ratio"] - 1).abs().max() < 0.05
-    study.drop("paper")
+    study.drop_analysis("paper")
     with pytest.raises(GcstoreError, match="no analysis 'paper'"):
         paper.matrix()
 
@@ -162,7 +162,7 @@ def test_two_settings_stand_side_by_side(study, lab):
     assert other.info()["pending"]["detect"] == 1
     assert study.analyses().select("analysis", "frozen", "samples").rows() == [("main", 0, 5), ("tall", 0, 5)]
     with pytest.raises(GcstoreError, match="cannot be dropped"):
-        study.drop("main")
+        study.drop_analysis("main")
 
 
 def test_a_failed_injection_is_flagged_even_as_the_first_run(study, empty, lab, tmp_path):

@@ -49,7 +49,7 @@ def test_drift_curves_follow_the_planted_shifts(experiment):
 
 def test_the_heat_map_is_hottest_at_the_greatest_point(experiment):
     study = experiment.study
-    mesh = study.plot("heatmap", samples="001", rt=(280, 380)).axes[1].collections[0]
+    mesh = study.plot("heatmap", samples="001", rt_range=(280, 380)).axes[1].collections[0]
     row, column = np.unravel_index(mesh.get_array().argmax(), mesh.get_array().shape)
     greatest = study.sql(
         """SELECT rt, mz FROM points JOIN samples USING (sample_id)
@@ -112,8 +112,8 @@ def test_pictures_of_statistics_show_the_tables(experiment):
         ("feature", {}, "feature_id or its name"),
         ("mirror", {"feature": "ribit"}, "Did you mean 'Ribitol'"),
         ("drift", {"mz": 73}, "no use for mz"),
-        ("overlay", {"rt": (5, 6), "samples": "001"}, "seconds"),
-        ("overlay", {"rt": (300, 280)}, "earlier first"),
+        ("overlay", {"rt_range": (5, 6), "samples": "001"}, "seconds"),
+        ("overlay", {"rt_range": (300, 280)}, "earlier first"),
         ("overlay", {"samples": "qc1"}, "no sample 'qc1'"),
         ("similarity", {"samples": "001"}, "two samples"),
         ("similarity", {"samples": ["001", "failed_23"]}, "failed_23 has no"),

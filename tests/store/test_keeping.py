@@ -110,7 +110,7 @@ def test_collect_deletes_only_what_no_analysis_uses(study):
     (study.path / "raw" / f"{'0' * 64}.parquet").write_bytes(b"1234")
     (study.path / "raw" / "notes.txt").write_bytes(b"the user's")
     assert study.collect() == 7
-    study.drop("paper")
+    study.drop_analysis("paper")
     assert study.collect() > 10_000
     assert [len(list((study.path / name).iterdir())) for name in ("raw", "peaks")] == [4, 3]
     assert study.verify() == []
@@ -121,9 +121,9 @@ def test_a_library_goes_with_the_last_analysis_that_used_it(archived, tmp_path):
     held = "SELECT (SELECT count(*) FROM store.libraries), count(*) FROM store.library_spectra"
     study.freeze("second")
     study.drop_library("library.msp")
-    study.drop("second")
+    study.drop_analysis("second")
     assert study.sql(held).row(0) == (1, 1)
-    study.drop("paper / 2031")
+    study.drop_analysis("paper / 2031")
     assert study.sql(held).row(0) == (0, 0)
 
 

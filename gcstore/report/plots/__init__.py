@@ -23,10 +23,10 @@ _DESIGN = ("by", "groups", "normalise", "absent")
 
 # Each kind with the parts of a request that it heeds.
 KINDS: dict[str, tuple[Callable[[Results, Request], Figure], tuple[str, ...]]] = {
-    "overlay": (chromatograms.overlay, ("samples", "feature", "mz", "rt", "by")),
+    "overlay": (chromatograms.overlay, ("samples", "feature", "mz", "rt_range", "by")),
     "drift": (alignment.drift, ("samples", "by")),
-    "heatmap": (chromatograms.heatmap, ("samples", "rt")),
-    "similarity": (alignment.similarity, ("samples", "rt")),
+    "heatmap": (chromatograms.heatmap, ("samples", "rt_range")),
+    "similarity": (alignment.similarity, ("samples", "rt_range")),
     "feature": (features.feature, ("feature", "samples", "mz", "by", "normalise")),
     "mirror": (features.mirror, ("feature",)),
     "pca": (statistics.pca, _DESIGN),

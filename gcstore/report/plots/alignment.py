@@ -47,7 +47,7 @@ def similarity(results: Results, request: Request) -> Figure:
     runs = request.runs(results, 2, results.data.sound("sample"))
     if len(runs) != 2:
         raise GcstoreError("A similarity matrix compares two runs. Name two samples.")
-    low, high = request.rt or (-np.inf, np.inf)
+    low, high = request.rt_range or (-np.inf, np.inf)
     lists: list[PeakList] = []
     matches: list[Integers] = []
     for sample in results.stored(list(results.data.names[runs])):

@@ -66,7 +66,7 @@ def _share_of_ion(peaks: PeakList, mz: float | None, ppm: float | None) -> Float
 
 
 def overlay(results: Results, request: Request) -> Figure:
-    mz, span = request.mz, request.rt
+    mz, span = request.mz, request.rt_range
     if request.feature is not None:
         feature = results.features.row(request.row(results), named=True)
         reach = max(_FEATURE_REACH, 8 * (feature["width"] or 0))
@@ -152,7 +152,7 @@ def heatmap(results: Results, request: Request) -> Figure:
         raise GcstoreError("A heat map needs a raw run, and the study holds none.")
     (sample,) = results.stored(request.samples or [eligible["sample"][0]])
     run = sample.load_run()
-    low, high = request.rt or (-np.inf, np.inf)
+    low, high = request.rt_range or (-np.inf, np.inf)
     kept = np.flatnonzero((run.rt >= low) & (run.rt <= high))
     scans, rt = run.scans.take(kept), run.rt[kept]
     if len(rt) < 2 or not (scans.intensity > 0).any():

@@ -20,15 +20,16 @@ class Request:
     samples: list[str] = field(default_factory=list)
     feature: int | str | None = None
     mz: float | None = None
-    rt: Sequence[float] | None = None
+    rt_range: Sequence[float] | None = None
     by: str = "group"
     groups: list[str] = field(default_factory=list)
     normalise: list[str] = field(default_factory=list)
     absent: str = "half-min"
 
     def __post_init__(self) -> None:
-        if self.rt is not None and not (len(self.rt) == 2 and -math.inf < self.rt[0] < self.rt[1] < math.inf):
-            raise GcstoreError(f"rt is a range of seconds, the earlier first, not {self.rt}.")
+        span = self.rt_range
+        if span is not None and not (len(span) == 2 and -math.inf < span[0] < span[1] < math.inf):
+            raise GcstoreError(f"rt_range is two times in seconds, the earlier first, not {span}.")
         if self.mz is not None and not 0 < self.mz < math.inf:
             raise GcstoreError(f"mz must be a positive number, not {self.mz}.")
 
