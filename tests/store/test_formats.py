@@ -38,6 +38,8 @@ def test_a_study_of_each_format_opens_whole(tmp_path, version, kept_as):
     assert old.analyses()["analysis"].to_list() == ["main", "paper"]
     for view in column(old, "SHOW TABLES"):
         old.sql(f"FROM {view}")
+    assert all(source.startswith("runs/") for source in column(old, "SELECT source FROM samples"))
+    assert column(old, "SELECT settings FROM steps WHERE step = 'sheet'") == ['{"sheet": "sheet.csv"}']
     assert column(old, "SELECT weight FROM samples") == [1.5, 2.5]
     assert column(old, "SELECT count(*) FROM points") == [old.info()["points"]]
     assert column(old, "SELECT count(*) FROM peaks") == [old.info()["peaks"]]
