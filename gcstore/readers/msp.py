@@ -11,6 +11,8 @@ from gcstore.readers.refusal import Refusal, quoted
 from gcstore.readers.text import fold
 
 _FIELD = re.compile(r"([^\W\d][^:]{0,60}):(.*)")
+# Nearly all of a library is lines of plain numbers, which are taken many at once.
+_LINE_OR_IONS = re.compile(r"(?m)^(?:\d[\d \t.;]*+(?:\n\d[\d \t.;]*+$)*+$|.*)")
 _IONS = re.compile(r"[(\[{]?\s*\.?\d")
 _ANNOTATION = re.compile(r'"[^"\n]*"')
 _COUNT_KEYS = ("numpeaks", "numberofpeaks", "npeaks")
@@ -39,7 +41,7 @@ class Record:
                 mz, intensity = parse_pairs(written, where, ",")
                 if stated and len(mz) == int(stated):
                     return mz, intensity
-                if not stated and len(mz) == len(self.ion_lines) and not re.search(r"[(;]|, ", written):
+                if not stated and len(mz) == written.count("\n") + 1 and not re.search(r"[(;]|, ", written):
                     return mz, intensity
         mz, intensity = parse_pairs(written, where)
         if stated and len(mz) != int(stated):
@@ -51,7 +53,9 @@ def split_records(content: str) -> Iterator[Record]:
     """Yield each record. A new one starts at a field that follows ions, or at a second `Name`."""
     record: Record | None = None
     after_gap = False
-    for number, line in enumerate(content.split("\n"), 1):
+    following = 1
+    for line in _LINE_OR_IONS.findall(content):
+        number, following = following, following + 1 + line.count("\n")
         line = line.strip()
         if not line or line.startswith(("#", "//")):
             after_gap = True
