@@ -23,7 +23,11 @@ def sql(study: "Study", query: str, format_: str) -> None:
     It cannot change the study. "SHOW TABLES" lists the views, and a QUERY of - is read from stdin.
     """
     if query == "-":
-        query = sys.stdin.buffer.read().decode("utf-8-sig", errors="replace")
+        from gcstore.readers.refusal import blaming
+        from gcstore.readers.text import decode
+
+        with blaming("The query"):
+            query = decode(sys.stdin.buffer.read(), warn_as="The query")
     print_frame(study.sql(query), format_)
 
 

@@ -13,6 +13,7 @@ from gcstore.readers.names import format_suffix
 from gcstore.readers.peaklists import elu, msp, table
 from gcstore.readers.refusal import Refusal, blaming
 from gcstore.readers.runs import agilent, jcamp, netcdf
+from gcstore.readers.sheet.parse import resembles_sheet
 from gcstore.readers.source import Source, read_bytes, read_head
 from gcstore.readers.text import decode_head
 
@@ -63,6 +64,8 @@ def why_unknown(file_name: str, head: bytes) -> str:
         return "it starts with nothing but zeros, as a file does that is still being copied"
     if msp.is_msp(decode_head(head)):
         return "its spectra have no retention times, so it is not a peak list; give a library with --library"
+    if resembles_sheet(decode_head(head)):
+        return "it has no times and spectra, so it is not a peak list; give a sample sheet with --samples"
     return (
         foreign.foreign_file(file_name, head)
         or foreign.other_archive(head)

@@ -16,6 +16,7 @@ from gcstore.settings import Settings
 
 # TOML has no null, so these words hand a setting back to its default.
 _DEFAULT_WORDS = ("auto", "default", "none")
+_SWITCH_WORDS = {"yes": True, "on": True, "no": False, "off": False}
 
 
 def to_json(settings: Settings, *sections: str) -> str:
@@ -48,7 +49,7 @@ def read_config(path: Path) -> dict[str, Any]:
     # Names and values are ASCII, so only a comment can be in a legacy encoding.
     text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     try:
-        return tomllib.loads("\n".join(text.splitlines()))
+        return tomllib.loads("\n".join(text.replace("\xa0", " ").splitlines()))  # as pasted from a page
     except tomllib.TOMLDecodeError as error:
         raise InputError(path, f"is not valid TOML: {error}") from error
 
@@ -101,12 +102,34 @@ def _field_type(section: str, key: str) -> Any:
 
 def _checked(section: str, key: str, value: Any) -> Any:
     plain = value.tolist() if hasattr(value, "tolist") else value  # numpy numbers
-    return msgspec.to_builtins(msgspec.convert(plain, _field_type(section, key), strict=False))
+    wanted = _field_type(section, key)
+    return msgspec.to_builtins(msgspec.convert(_as_meant(plain, _kind(wanted)), wanted, strict=False))
+
+
+def _kind(field_type: Any) -> str | None:
+    """Return the JSON type of a setting's value; a choice has none."""
+    schema = msgspec.json.schema(field_type)
+    return schema.get("anyOf", [schema])[0].get("type")
+
+
+def _as_meant(value: Any, kind: str | None) -> Any:
+    """Take a word in any case, and a list without the brackets that a shell wants quoted."""
+    if kind == "array" and type(value) in (int, float):
+        return [value]
+    if not isinstance(value, str):
+        return value
+    word = value.strip().lower()
+    if kind == "array":
+        return re.split(r"\s*,\s*|\s+", word.strip("[]() "))
+    return _SWITCH_WORDS.get(word, word) if kind == "boolean" else word
 
 
 def _fault(section: str, key: str, error: Exception) -> str:
     if choices := msgspec.json.schema(_field_type(section, key)).get("enum"):
         return f"choose from {', '.join(map(str, choices))}"
+    if _kind(_field_type(section, key)) == "array":
+        ions = (section, key) == ("mass", "ignore")
+        return "give masses, such as 73,147" if ions else "give a low and a high number, such as 50,400"
     return str(error).replace("`", "").replace("Expected", "expected")
 
 

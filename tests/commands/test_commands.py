@@ -135,6 +135,12 @@ def test_demo_prints_a_matrix_and_commands_that_work(tmp_path, monkeypatch):
     assert (tmp_path / "matrix.csv").stat().st_size > 1000
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_query_file_as_editors_save_it(empty, encoding):
+    saved = "-- note\r\nSELECT 'contrôle' AS a;\r\n".encode(encoding)
+    assert command("sql", empty.path, "-", "--format", "csv", input=saved).stdout == "a\ncontrôle\n"
+
+
 def test_json_holds_sums_as_numbers(empty):
     query = "SELECT sum(2) AS n, 1.5 AS x, 'a'::BLOB AS bytes, histogram(7) AS counts, INTERVAL 1 DAY AS span"
     printed = CliRunner().invoke(cli, ["sql", str(empty.path), query, "--format", "json"]).stdout

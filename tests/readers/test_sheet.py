@@ -10,6 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from gcstore.errors import InputError
+from gcstore.readers import find_inputs
 from gcstore.readers.sheet import Sheet, SheetRow, match_sheet, read_sheet
 
 SHEET = """file,sample,group,role,batch,injection_order,Weight (mg)
@@ -185,3 +186,18 @@ def test_a_tie_is_never_guessed():
 
 def test_swapped_names_follow_their_files_when_the_sheet_is_given_again():
     assert matched(["1", "2"], [("2", "/1.cdf"), ("1", "/2.cdf")]) == ({0: "1", 1: "2"}, [])
+
+
+def test_empty_cells_as_r_and_pandas_write_them(path):
+    rows = rows_of(path, "file,role,batch\na,NA,1.0\nb,qc,NA\nc,qc,1.10\n")
+    assert [(row.role, row.batch) for row in rows] == [("sample", "1"), ("qc", None), ("qc", "1.10")]
+
+
+def test_groups_spelled_almost_alike_stay_apart_with_a_warning(path, caplog):
+    assert [row.group for row in rows_of(path, "file,group\na,Aa\nb,aa\nc,b\n")] == ["Aa", "aa", "b"]
+    assert len(caplog.messages) == 1 and "'Aa' and 'aa' are each a group" in caplog.text
+
+
+def test_a_sheet_given_as_a_run_is_pointed_to_its_option(path):
+    rows_of(path, SHEET)
+    assert "--samples" in find_inputs([path]).problems[0].cause

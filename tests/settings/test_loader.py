@@ -21,6 +21,18 @@ def test_assignments_are_typed():
     }
 
 
+def test_values_as_people_type_them():
+    typed = "detect.rt_range=300,600.5", "mass.range=50 400", "mass.ignore=73", "quantify.backfill=Off"
+    assert loader.differences(Settings(), with_text(*typed, "detect.smoothing=Off")) == {
+        "detect.rt_range": (300, 600.5),
+        "mass.range": (50, 400),
+        "mass.ignore": (73,),
+        "quantify.backfill": False,
+        "detect.smoothing": "off",
+    }
+    assert with_text("mass.ignore=none", "mass.range=auto", base=with_text(*typed[1:3])) == Settings()
+
+
 def test_nested_and_dotted_changes_agree():
     assert loader.changed(Settings(), {"align": {"gap": np.float64(0.2)}}) == with_text("align.gap=0.2")
 
@@ -37,6 +49,8 @@ def test_auto_restores_a_default():
         ("align.gpa=0.2", "Did you mean align.gap"),
         ("align.gap=7", "align.gap cannot be 7"),
         ("align.gap=0,2", "align.gap cannot be '0,2'"),
+        ("mass.range=50-400", "such as 50,400"),
+        ("mass.range=50,nan", "such as 50,400"),
         ("detect.min_snr=inf", "finite"),
         ("mass.mode=exact", "choose from accurate, auto, nominal"),
         ("align.gap", "section.key=value"),
@@ -51,7 +65,7 @@ def test_a_bad_setting_is_named(text, message):
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
 def test_config_as_editors_save_it(tmp_path, encoding, line_end):
     path = tmp_path / "settings.toml"
-    path.write_bytes(line_end.join(["# 5 µl", "[align]", "gap = 0.2", ""]).encode(encoding))
+    path.write_bytes(line_end.join(["# 5 µl", "[align]", "gap =\xa00.2", ""]).encode(encoding))
     assert loader.read_config(path) == {"align": {"gap": 0.2}}
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from gcstore.readers import limits, text
 from gcstore.readers.names import printable
-from gcstore.readers.refusal import Refusal, blaming, quoted
+from gcstore.readers.refusal import Refusal, blaming, quoted, remark
 from gcstore.readers.sheet.workbook import is_workbook, workbook_table
 from gcstore.readers.text import Table, fold
 
@@ -71,7 +71,24 @@ def read_sheet(path: Path | str) -> Sheet:
         rows = _rows(table)
         if not rows:
             raise Refusal("the sample sheet has no rows under its header")
+        _remark_on_spellings("group", {row.group for row in rows if row.group})
+        _remark_on_spellings("batch", {row.batch for row in rows if row.batch})
         return Sheet(path, _without_repeats(rows))
+
+
+def _remark_on_spellings(column: str, labels: set[str]) -> None:
+    """A slip of the shift key would split a group. But AA, Aa and aa are genotypes, so nothing is merged."""
+    seen: dict[str, str] = {}
+    for label in sorted(labels):
+        if (first := seen.setdefault("".join(label.casefold().split()), label)) != label:
+            remark(f"{quoted(first)} and {quoted(label)} are each a {column}; if that is a slip, correct it")
+
+
+def resembles_sheet(start: str) -> bool:
+    """`name` alone would not do: a peak table has that heading too."""
+    telling = {*_HEADINGS["file"], *_HEADINGS["group"]}
+    found = text.find_header(start, _header_score)
+    return found is not None and not telling.isdisjoint(map(fold, found[1][1]))
 
 
 def _header_score(cells: list[str]) -> int:
@@ -125,7 +142,7 @@ def _rows(table: Table) -> list[SheetRow]:
                 sample=known.get("sample") or None,
                 group=known.get("group") or None,
                 role=_role(known.get("role", ""), line),
-                batch=known.get("batch") or None,
+                batch=_batch(known.get("batch", "")),
                 injection_order=_injection_order(known.get("injection_order", ""), line),
                 extra={heading: values[position] for heading, values in extras.items() if values[position]},
                 line=line,
@@ -171,9 +188,15 @@ def _has_decimal_commas(cells: list[str], separator: str) -> bool:
 
 
 def _role(cell: str, line: int) -> str:
+    cell = "" if cell == "NA" else cell  # how R writes an empty cell
     if fold(cell) not in _ROLES:
         raise Refusal(f"line {line} has the role {quoted(cell)}; use sample, blank, qc or standard")
     return _ROLES[fold(cell)]
+
+
+def _batch(cell: str) -> str | None:
+    """Where a batch is missing, R writes NA, and pandas writes every other as 1.0."""
+    return None if text.is_blank(cell) else re.sub(r"^(\d+)\.0$", r"\1", cell)
 
 
 def _injection_order(cell: str, line: int) -> int | None:
