@@ -46,8 +46,10 @@ def read_config(path: Path) -> dict[str, Any]:
     except OSError as error:
         raise InputError(path, f"cannot be read: {error.strerror}") from error
     wide = content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    # Names and values are ASCII, so only a comment can be in a legacy encoding.
-    text = content.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    try:
+        text = content.decode("utf-16" if wide else "utf-8-sig")
+    except UnicodeDecodeError:  # names and values are ASCII, so any code page serves
+        text = content.decode("cp1252", errors="replace")
     try:
         return tomllib.loads("\n".join(text.replace("\xa0", " ").splitlines()))  # as pasted from a page
     except tomllib.TOMLDecodeError as error:
