@@ -39,6 +39,10 @@ def demo(folder: str | os.PathLike[str] = "gcstore-demo") -> "Study":
     return demo_study(Path(folder).expanduser())
 
 
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
 def __getattr__(name: str) -> Any:
     # Loaded on request, so that `gcstore --help` imports no heavy library.
     if name == "Study":

@@ -51,13 +51,32 @@ def run_query(store: Store, query: str, parameters: Parameters = None) -> pl.Dat
     with store.read() as connection:
         try:
             _require_reading(connection, query)
-            return _frame(connection, query, parameters)
+            return _frame(connection, query, _bindable(parameters))
         except duckdb.PermissionException as error:
             raise GcstoreError(f"A query can only read the study's own data. {error}") from error
         except (duckdb.IOException, duckdb.InterruptException):
             raise
+        except duckdb.CatalogException as error:
+            raise GcstoreError(f'{error}\n`gcstore sql STUDY "SHOW TABLES"` lists the views.') from error
         except duckdb.Error as error:
-            raise GcstoreError(f"{error}\n`gcstore sql STUDY 'SHOW TABLES'` lists the views.") from error
+            raise GcstoreError(str(error)) from error
+
+
+def _bindable(parameters: Parameters) -> Parameters:
+    """Turn numpy and polars values, which DuckDB refuses, into Python's."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, list | tuple | set | pl.Series):
+            return [plain(item) for item in value]
+        if isinstance(value, np.generic) and not isinstance(value, np.datetime64 | np.timedelta64):
+            return value.item()
+        return value
+
+    if isinstance(parameters, Mapping):
+        return {name: plain(value) for name, value in parameters.items()}
+    if isinstance(parameters, str | int | float):
+        raise GcstoreError(f"Give a query's parameters as a list: [{parameters!r}].")
+    return None if parameters is None else [plain(value) for value in parameters]
 
 
 def _frame(connection: Connection, query: str, parameters: Parameters = None) -> pl.DataFrame:

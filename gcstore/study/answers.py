@@ -20,7 +20,7 @@ Names = str | Iterable[str]
 
 
 def _listed(names: Names | None) -> list[str]:
-    return [names] if isinstance(names, str) else [str(name) for name in names or ()]
+    return [] if names is None else [names] if isinstance(names, str) else [str(name) for name in names]
 
 
 class Answers(Querying):
@@ -83,8 +83,9 @@ class Answers(Querying):
         """
         from gcstore.report.plots import Request, draw, save
 
+        span = None if rt_range is None else tuple(map(float, rt_range))
         request = Request(
-            _listed(samples), feature, mz, rt_range, by, _listed(groups), _listed(normalise), absent
+            _listed(samples), feature, mz, span, by, _listed(groups), _listed(normalise), absent
         )
         with self._results() as results:
             figure = draw(kind, results, request)

@@ -3,6 +3,7 @@
 import os
 from collections.abc import Mapping
 from contextlib import AbstractContextManager
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypedDict, Unpack
 
@@ -48,6 +49,10 @@ class StudyBase:
 
     def __repr__(self) -> str:
         return f"gcstore.open({str(self.path)!r}, analysis={self.analysis!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Another process opens the study for itself."""
+        return partial(type(self), analysis=self.analysis), (self.path,)
 
     def _job(self, doing: str, **options: Unpack[StepOptions]) -> AbstractContextManager["Job"]:
         from gcstore.pipeline.job import start_job

@@ -10,7 +10,10 @@ if TYPE_CHECKING:
 
 
 def as_names(samples: Iterable[str | Iterable[str]]) -> list[str]:
-    return [name for given in samples for name in ([given] if isinstance(given, str) else given)]
+    groups = (
+        given if isinstance(given, Iterable) and not isinstance(given, str) else [given] for given in samples
+    )
+    return [str(name) for group in groups for name in group]
 
 
 class Curating(Querying):

@@ -101,13 +101,16 @@ class Naming(Querying):
     def search(self, spectrum: Spectrum, *others: "PathLike | StudyBase", top: int = 10) -> "pl.DataFrame":
         """Return the `top` features, of this and any other studies, that most resemble a spectrum.
 
-        Give `{73: 999, 147: 450}`, such pairs, the text "73:999 147:450", or a library file, whose
-        every entry is searched for.
+        Give `{73: 999, 147: 450}`, such pairs, a tuple of an m/z and an intensity array, the text
+        "73:999 147:450", or a library file, whose every entry is searched for.
         """
+        import numpy as np
         import polars as pl
 
         from gcstore.pipeline.search import read_spectra, resembling
 
+        if isinstance(spectrum, tuple) and all(isinstance(part, np.ndarray | pl.Series) for part in spectrum):
+            spectrum = zip(*spectrum, strict=True)
         names, spectra = read_spectra(Path(spectrum) if isinstance(spectrum, os.PathLike) else spectrum)
         opened = (other if isinstance(other, StudyBase) else StudyBase(other) for other in others)
         frames = []

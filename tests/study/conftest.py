@@ -1,0 +1,1 @@
+from tests.studies import empty, lab  # noqa: F401
