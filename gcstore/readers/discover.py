@@ -12,10 +12,11 @@ from pathlib import Path, PurePath, PurePosixPath
 
 from gcstore.errors import InputError
 from gcstore.readers import foreign, names
-from gcstore.readers.formats import is_probably_library, recognise, why_unknown
+from gcstore.readers.formats import is_probably_library, may_be_library, recognise, why_unknown
 from gcstore.readers.refusal import COPY_AGAIN, Refusal, blaming, remark
 from gcstore.readers.source import Source, read_head
 
+_AS_LIBRARY = "passed over as a spectral library; if it is one sample's peaks, name the file"
 _STUDY_MARK = "project.duckdb"
 _MAIN_CHANNELS = ("data.ms", "data.ms.gz", "msd1.ms")  # in order of preference
 
@@ -35,6 +36,7 @@ def find_inputs(inputs: Sequence[str | Path]) -> Found:
     for given in inputs:
         with search.reporting(given):
             search.take(given)
+    search.drop_lone_library()
     sources: dict[tuple[Path, str | None], Source] = {}
     for source in sorted(search.sources, key=lambda source: source.label):
         sources.setdefault((source.path.resolve(), source.member), source)
@@ -45,7 +47,17 @@ def find_inputs(inputs: Sequence[str | Path]) -> Found:
 class _Search:
     def __init__(self) -> None:
         self.sources: list[Source] = []
+        self.lists: list[tuple[Source, bool]] = []  # the peak lists, and whether each may be a library
         self.problems: list[InputError] = []
+
+    def drop_lone_library(self) -> None:
+        """Among raw runs, a single MSP without areas that pairs with none of them is their library."""
+        if len(self.lists) == 1 and self.lists[0][1]:
+            suspect = self.lists[0][0]
+            runs = [run for run in self.sources if (run.path, run.member) != (suspect.path, suspect.member)]
+            if runs and all(run.name.casefold() != suspect.name.casefold() for run in runs):
+                remark(_AS_LIBRARY, suspect.label)
+                self.sources = runs
 
     @contextmanager
     def reporting(self, label: Path | str) -> Iterator[None]:
@@ -119,13 +131,15 @@ class _Search:
             with blaming(source.label):
                 head = read_head(source, archive)
                 is_unrelated = not named and foreign.is_other_hdf5(file_name, head)
-                if is_unrelated or not recognise(head):
+                if is_unrelated or not (format_ := recognise(head)):
                     if named or _claims_to_be_data(file_name) or foreign.foreign_file(file_name, head):
                         self.problems.append(InputError(source.label, why_unknown(file_name, head)))
                 elif not named and is_probably_library(file_name, head):
-                    remark("passed over as a spectral library; if it is one sample's peaks, name the file")
+                    remark(_AS_LIBRARY)
                 else:
                     self.sources.append(source)
+                    if not format_.is_raw:
+                        self.lists.append((source, not named and may_be_library(head)))
         except InputError as problem:
             if named or _claims_to_be_data(file_name):
                 self.problems.append(problem)

@@ -23,6 +23,10 @@ class Format:
     recognises: Callable[[bytes, str], object]  # given the file's first bytes, and those as text
     parser: str  # imported when first needed, as pyteomics takes a second to load
 
+    @property
+    def is_raw(self) -> bool:
+        return self.parser.startswith("runs.")
+
     def parse(self, data: bytes) -> Run | PeakList:
         return pkgutil.resolve_name(f"gcstore.readers.{self.parser}")(data)
 
@@ -54,6 +58,12 @@ def is_probably_library(file_name: str, head: bytes) -> bool:
     if elu.is_elu(start) or not msp.is_msp(start):
         return False
     return format_suffix(file_name) == ".msl" or msp.resembles_library(start)
+
+
+def may_be_library(head: bytes) -> bool:
+    """A laboratory's own library may have only names, times and spectra, just as a peak list may."""
+    start = decode_head(head)
+    return not elu.is_elu(start) and msp.is_msp(start) and msp.lacks_amounts(start)
 
 
 def why_unknown(file_name: str, head: bytes) -> str:

@@ -20,6 +20,7 @@ _FIGURES = {
     "quant_mz": ("quantmass", "quantmz"),
 }
 _IDENTITY_KEYS = ("inchikey", "formula", "smiles", "cas", "casno")
+_SAVED_BY_US = re.compile(r"feature \d+ of .*, named by ")
 _NAME_LINE = re.compile(r"^[ \t]*(?:compound_?)?name *:", re.IGNORECASE | re.MULTILINE)
 _SPECTRUM_LINE = re.compile(r"^[ \t]*(?:num ?peaks *:|\(? *\d[\d.]*[ \t:,]+\d)", re.IGNORECASE | re.MULTILINE)
 
@@ -35,10 +36,14 @@ def is_sample_msp(start: str) -> bool:
 def resembles_library(start: str) -> bool:
     """A library may have retention times too, but it identifies every entry and has no areas."""
     records = list(split_records(start))
-    return all(
-        record.get(*_IDENTITY_KEYS) and not record.get(*_FIGURES["area"], *_FIGURES["height"])
+    return lacks_amounts(start) and all(
+        record.get(*_IDENTITY_KEYS) or _SAVED_BY_US.match(record.get("comments"))
         for record in records[:-1] or records
     )
+
+
+def lacks_amounts(start: str) -> bool:
+    return not any(record.get(*_FIGURES["area"], *_FIGURES["height"]) for record in split_records(start))
 
 
 def read_msp(data: bytes) -> PeakList:
