@@ -92,7 +92,8 @@ def _source(module: str) -> tuple[bytes, list[str]]:
     stem = Path(__file__).parent.joinpath(*parts)
     for path in (stem / "__init__.py", stem.with_suffix(".py")):
         if path.is_file():
-            content, names = path.read_bytes(), []
+            content = path.read_bytes()
+            names: list[str] = []
             for origin, listed in _IMPORT.findall(content.decode()):
                 words = re.findall(r"\w[\w.]*", listed)
                 names += [origin, *(f"{origin}.{word}" for word in words)] if origin else words

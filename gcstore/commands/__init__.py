@@ -40,7 +40,8 @@ class _Commands(click.Group):
         except BrokenPipeError:
             raise
         except OSError as error:
-            raise click.ClickException(str(error)) from error
+            cause = f"{error.filename}: {error.strerror}" if error.filename and error.strerror else str(error)
+            raise click.ClickException(cause) from error
         except MemoryError as error:
             raise click.ClickException("Out of memory. Run the same command with fewer --jobs.") from error
         except KeyboardInterrupt:
