@@ -16,7 +16,10 @@ from gcstore.readers.formats import is_probably_library, may_be_library, recogni
 from gcstore.readers.refusal import COPY_AGAIN, Refusal, blaming, remark
 from gcstore.readers.source import Source, read_head
 
-_AS_LIBRARY = "passed over as a spectral library; if it is one sample's peaks, name the file"
+_MAY_BE_LIBRARY = (
+    "taken as one sample's peaks; if it is a spectral library, move it out of the folder "
+    "and take the sample out with `gcstore remove`"
+)
 _STUDY_MARK = "project.duckdb"
 _MAIN_CHANNELS = ("data.ms", "data.ms.gz", "msd1.ms")  # in order of preference
 
@@ -36,7 +39,7 @@ def find_inputs(inputs: Sequence[str | Path]) -> Found:
     for given in inputs:
         with search.reporting(given):
             search.take(given)
-    search.drop_lone_library()
+    search.doubt_lone_list()
     sources: dict[tuple[Path, str | None], Source] = {}
     for source in sorted(search.sources, key=lambda source: source.label):
         sources.setdefault((source.path.resolve(), source.member), source)
@@ -50,14 +53,13 @@ class _Search:
         self.lists: list[tuple[Source, bool]] = []  # the peak lists, and whether each may be a library
         self.problems: list[InputError] = []
 
-    def drop_lone_library(self) -> None:
-        """Among raw runs, a single MSP without areas that pairs with none of them is their library."""
+    def doubt_lone_list(self) -> None:
+        """Among raw runs, a single MSP without areas that pairs with none of them may be their library."""
         if len(self.lists) == 1 and self.lists[0][1]:
             suspect = self.lists[0][0]
             runs = [run for run in self.sources if (run.path, run.member) != (suspect.path, suspect.member)]
             if runs and all(run.name.casefold() != suspect.name.casefold() for run in runs):
-                remark(_AS_LIBRARY, suspect.label)
-                self.sources = runs
+                remark(_MAY_BE_LIBRARY, suspect.label)
 
     @contextmanager
     def reporting(self, label: Path | str) -> Iterator[None]:
@@ -135,7 +137,7 @@ class _Search:
                     if named or _claims_to_be_data(file_name) or foreign.foreign_file(file_name, head):
                         self.problems.append(InputError(source.label, why_unknown(file_name, head)))
                 elif not named and is_probably_library(file_name, head):
-                    remark(_AS_LIBRARY)
+                    remark("passed over as a spectral library; if it is one sample's peaks, name the file")
                 else:
                     self.sources.append(source)
                     if not format_.is_raw:

@@ -61,15 +61,16 @@ def test_a_folder_or_zip_gives_its_data_and_passes_over_the_rest(make, tmp_path)
     assert [scans_of(read(pickle.loads(pickle.dumps(source)))) for source in found.sources[:4]] == [SCANS] * 4
 
 
-def test_a_library_with_only_names_and_times_is_not_taken_for_a_sample(tmp_path, caplog):
+def test_a_library_with_only_names_and_times_never_becomes_a_sample_silently(tmp_path, caplog):
     bare = b"Name: alanine\nRT: 5 min\nNum Peaks: 1\n73 9\n"
     saved = bare.replace(b"Num", b"Comments: feature 3 of rice.gcstore, named by user\nNum")
-    assert names(fill(tmp_path / "1", {"a.cdf": RUN, "lib.msp": bare, "own.msp": saved})) == ["a"]
-    assert caplog.text.count("passed over as a spectral library") == 2
+    assert names(fill(tmp_path / "1", {"a.cdf": RUN, "lib.msp": bare, "own.msp": saved})) == ["a", "lib"]
+    assert "own.msp: passed over" in caplog.text and "lib.msp: taken as one sample's" in caplog.text
+    caplog.clear()
     assert names(tmp_path / "1" / "a.cdf", tmp_path / "1" / "lib.msp") == ["a", "lib"]
     assert names(fill(tmp_path / "2", {"a.cdf": RUN, "a.msp": bare})) == ["a", "a"]
     assert names(fill(tmp_path / "3", {"a.cdf": RUN, "b.msp": bare, "c.msp": bare})) == ["a", "b", "c"]
-    assert names(fill(tmp_path / "4", {"b.msp": bare})) == ["b"]
+    assert not caplog.text
 
 
 def test_a_study_and_other_archives_in_a_folder_are_passed_over(tmp_path):
