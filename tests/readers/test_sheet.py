@@ -201,3 +201,22 @@ def test_groups_spelled_almost_alike_stay_apart_with_a_warning(path, caplog):
 def test_a_sheet_given_as_a_run_is_pointed_to_its_option(path):
     rows_of(path, SHEET)
     assert "--samples" in find_inputs([path]).problems[0].cause
+
+
+@pytest.mark.parametrize(
+    ("place", "written", "meant"),
+    [
+        ("b2", ["QC"], {2: "QC"}),
+        ("b1", ["QC.cdf"], {1: "QC.cdf"}),
+        ("", ["QC", "leaf"], {2: "QC", 3: "leaf"}),
+        ("b2", ["QC", "QC (b2)"], {1: "QC", 2: "QC (b2)"}),
+        ("b2", ["b1/QC"], {1: "b1/QC"}),
+        ("", ["QC"], {}),
+    ],
+)
+def test_one_batch_s_row_never_describes_another_s_namesake(tmp_path, place, written, meant):
+    files = {1: ("QC", "b1/QC.cdf"), 2: ("QC (b2)", "b2/QC.cdf"), 3: ("leaf", "b2/leaf.cdf")}
+    labels = {key: (name, str(tmp_path / file)) for key, (name, file) in files.items()}
+    match = match_sheet(Sheet(tmp_path / place / "sheet.csv", list(map(SheetRow, written))), labels)
+    assert {key: row.file for key, row in match.rows.items()} == meant
+    assert any("add the folder" in message for message in match.messages) == (not meant)

@@ -1,6 +1,7 @@
 """Matches a sheet's rows to files, however the sheet spells their names."""
 
 import difflib
+import os
 from collections import defaultdict
 from collections.abc import Hashable, Mapping
 from dataclasses import dataclass
@@ -111,7 +112,33 @@ def _fits(sheet: Sheet, labels: Mapping[Key, tuple[str, str]]) -> list[dict[Key,
                     key for key, fit in candidates.items() if not (fit.shared_folders or fit.is_name)
                 ]:
                     del candidates[key]
+    _settle_namesakes(sheet, labels, fits)
     return fits
+
+
+def _settle_namesakes(
+    sheet: Sheet, labels: Mapping[Key, tuple[str, str]], fits: list[dict[Key, _Fit]]
+) -> None:
+    """Each batch has its own QC.cdf, and a bare `QC` in one batch's sheet must not describe another's.
+
+    It means the one that no other row describes, else the one in the sheet's folder, else the one
+    among the files of the other rows.
+    """
+    folders = {key: tuple(_parts(label)[:-1]) for key, (_, label) in labels.items()}
+    certain = {key for candidates in fits if len(candidates) == 1 for key in candidates}
+    usual = {folders[key] for key in certain}
+    home = tuple(_parts(os.path.abspath(sheet.path))[:-1])  # noqa: PTH100 - as the inputs were
+    for candidates in fits:
+        unnamed = {key: fit._replace(is_name=False) for key, fit in candidates.items()}
+        closest = max(unnamed.values(), default=None)
+        twins = {key for key, fit in unnamed.items() if fit == closest and fit.same_stem}
+        if len({folders[key] for key in twins}) < 2:
+            continue
+        twins = twins - certain or twins
+        twins = {key for key in twins if folders[key][: len(home)] == home} or twins
+        twins = {key for key in twins if folders[key] in usual} or twins
+        candidates.clear()
+        candidates.update((key, unnamed[key]) for key in twins)
 
 
 def _fit(written: str, name: str, label: str) -> _Fit:
