@@ -13,6 +13,7 @@ from gcstore.readers.names import format_suffix
 from gcstore.readers.peaklists import elu, msp, table
 from gcstore.readers.refusal import Refusal, blaming
 from gcstore.readers.runs import agilent, jcamp, netcdf
+from gcstore.readers.sheet.parse import resembles_sheet
 from gcstore.readers.source import Source, read_bytes, read_head
 from gcstore.readers.text import decode_head
 
@@ -21,6 +22,10 @@ from gcstore.readers.text import decode_head
 class Format:
     recognises: Callable[[bytes, str], object]  # given the file's first bytes, and those as text
     parser: str  # imported when first needed, as pyteomics takes a second to load
+
+    @property
+    def is_raw(self) -> bool:
+        return self.parser.startswith("runs.")
 
     def parse(self, data: bytes) -> Run | PeakList:
         return pkgutil.resolve_name(f"gcstore.readers.{self.parser}")(data)
@@ -55,6 +60,12 @@ def is_probably_library(file_name: str, head: bytes) -> bool:
     return format_suffix(file_name) == ".msl" or msp.resembles_library(start)
 
 
+def may_be_library(head: bytes) -> bool:
+    """A laboratory's own library may have only names, times and spectra, just as a peak list may."""
+    start = decode_head(head)
+    return not elu.is_elu(start) and msp.is_msp(start) and msp.lacks_amounts(start)
+
+
 def why_unknown(file_name: str, head: bytes) -> str:
     """Say as exactly as possible what a file is that no format recognises."""
     if not head:
@@ -63,6 +74,8 @@ def why_unknown(file_name: str, head: bytes) -> str:
         return "it starts with nothing but zeros, as a file does that is still being copied"
     if msp.is_msp(decode_head(head)):
         return "its spectra have no retention times, so it is not a peak list; give a library with --library"
+    if resembles_sheet(decode_head(head)):
+        return "it has no times and spectra, so it is not a peak list; give a sample sheet with --samples"
     return (
         foreign.foreign_file(file_name, head)
         or foreign.other_archive(head)

@@ -20,7 +20,7 @@ Names = str | Iterable[str]
 
 
 def _listed(names: Names | None) -> list[str]:
-    return [names] if isinstance(names, str) else [str(name) for name in names or ()]
+    return [] if names is None else [names] if isinstance(names, str) else [str(name) for name in names]
 
 
 class Answers(Querying):
@@ -70,7 +70,7 @@ class Answers(Querying):
         samples: Names = (),
         feature: int | str | None = None,
         mz: float | None = None,
-        rt: tuple[float, float] | None = None,
+        rt_range: tuple[float, float] | None = None,
         by: str = "group",
         groups: Names = (),
         normalise: Names = (),
@@ -79,11 +79,14 @@ class Answers(Querying):
         """Return a matplotlib figure, and save it if there is a `path`.
 
         `kind` is `overlay`, `drift`, `heatmap`, `similarity`, `feature`, `mirror`, `pca`, `dendrogram`
-        or `volcano`. `feature` is an id or a name, and `rt` a range of seconds.
+        or `volcano`. `feature` is an id or a name, and `rt_range` is in seconds.
         """
         from gcstore.report.plots import Request, draw, save
 
-        request = Request(_listed(samples), feature, mz, rt, by, _listed(groups), _listed(normalise), absent)
+        span = None if rt_range is None else tuple(map(float, rt_range))
+        request = Request(
+            _listed(samples), feature, mz, span, by, _listed(groups), _listed(normalise), absent
+        )
         with self._results() as results:
             figure = draw(kind, results, request)
         if path is not None:

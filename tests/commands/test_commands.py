@@ -10,6 +10,7 @@ from click.testing import CliRunner
 
 import gcstore
 from gcstore.commands import cli
+from gcstore.commands.tables import FORMATS
 from tests.studies import COMPOUNDS, write_msp
 
 
@@ -41,11 +42,11 @@ print(*sys.modules)"""
 
 
 def test_every_command_has_help_and_a_python_twin():
+    listed = command("--help").stdout
     for name, found in cli.commands.items():
-        assert found.help, name
+        assert found.help and f"\n  {name}  " in listed, name
     twins = {name: name.replace("-", "_") for name in cli.commands} | {"run": "process"}
-    ours = [name for name, found in cli.commands.items() if found.callback and not hasattr(found, "commands")]
-    missing = [n for n in ours if not hasattr(gcstore.Study, twins[n]) and n not in gcstore.__all__]
+    missing = [n for n in twins if not hasattr(gcstore.Study, twins[n]) and n not in gcstore.__all__]
     assert missing == []
 
 
@@ -134,12 +135,30 @@ def test_demo_prints_a_matrix_and_commands_that_work(tmp_path, monkeypatch):
     assert (tmp_path / "matrix.csv").stat().st_size > 1000
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_query_file_as_editors_save_it(empty, encoding):
+    saved = "-- note\r\nSELECT 'contrôle' AS a;\r\n".encode(encoding)
+    assert command("sql", empty.path, "-", "--format", "csv", input=saved).stdout == "a\ncontrôle\n"
+
+
 def test_json_holds_sums_as_numbers(empty):
     query = "SELECT sum(2) AS n, 1.5 AS x, 'a'::BLOB AS bytes, histogram(7) AS counts, INTERVAL 1 DAY AS span"
     printed = CliRunner().invoke(cli, ["sql", str(empty.path), query, "--format", "json"]).stdout
     assert json.loads(printed) == [
-        {"n": 2, "x": 1.5, "bytes": "61", "counts": [{"key": 7, "value": 1}], "span": "PT86400S"}
+        {"n": 2, "x": 1.5, "bytes": "61", "counts": [{"key": 7, "value": 1}], "span": 86400}
     ]
+
+
+def test_every_type_prints_in_every_format(empty):
+    query = """SELECT *, int::VARIANT AS v, [{'a': blob, 'b': [map]}] AS deep, 'infinity'::DATE AS never,
+        TIMESTAMP '2031-01-02 03:04:05' AS moment FROM test_all_types()"""
+    printed = {kind: command("sql", empty.path, query, "--format", kind).stdout_bytes for kind in FORMATS}
+    as_csv = pl.read_csv(printed["csv"], infer_schema=False)
+    assert as_csv.shape == pl.read_parquet(io.BytesIO(printed["parquet"])).shape
+    for row in (as_csv.row(1, named=True), json.loads(printed["json"])[1]):
+        assert (row["v"], row["never"], row["moment"]) == ("2147483647", "infinity", "2031-01-02 03:04:05")
+    assert json.loads(as_csv["deep"][1]) == json.loads(printed["json"])[1]["deep"]
+    assert printed["table"].count(b"2031-01-02 03:04:05") == 3
 
 
 def test_an_export_of_a_study_without_samples_says_so(empty, tmp_path):
