@@ -3,6 +3,8 @@
 A module imports heavy libraries only inside its commands, so that --help stays quick.
 """
 
+import atexit
+import gc
 import importlib
 import logging
 import os
@@ -89,6 +91,9 @@ _register_commands()
 
 def main() -> None:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # starting its threads only costs time
+    # numba's imports leave a million objects, which the collector would walk often, and again at exit.
+    gc.set_threshold(5000, 10, 1000)
+    atexit.register(gc.freeze)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(encoding="utf-8", errors="backslashreplace")

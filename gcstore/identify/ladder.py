@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from gcstore.model import Floats, Integers, PeakList
+from gcstore.model import Flags, Floats, Integers, PeakList, Spectra
 from gcstore.signal.rounding import whole_spectra
 
 LEAST_MEMBERS = 4
@@ -42,6 +42,7 @@ _SERIES: dict[str, tuple[Callable[[Integers, Floats], bool], int]] = {
     "alkane": (_is_alkane, 2),
     "fame": (_is_fame, 46),
 }
+_KEY_IONS = {"alkane": 71, "fame": 74}  # no member has under a tenth of its base peak here
 
 
 def find_ladder(peaks: PeakList) -> Ladder | None:
@@ -56,7 +57,7 @@ def _series(peaks: PeakList, scale: str) -> Ladder | None:
     spectra = spectra.keep_ions(spectra.mz > 40)  # below lie air and water
     size = np.nan_to_num(np.where(np.isnan(peaks.area), peaks.height, peaks.area), nan=1.0)
     found = {}
-    for row in np.flatnonzero(np.diff(spectra.offsets) >= 4):
+    for row in np.flatnonzero((np.diff(spectra.offsets) >= 4) & _has_strong_ion(spectra, _KEY_IONS[scale])):
         mz, intensity = spectra[row][0].astype(np.int64), spectra[row][1]
         if belongs(mz, intensity / intensity.sum()):
             found[row] = _carbons(mz, intensity, end_group)
@@ -81,6 +82,14 @@ def _series(peaks: PeakList, scale: str) -> Ladder | None:
     return Ladder(
         scale, peaks.rt[rows], 100 * carbons.astype(np.float64), float(members / (members + others))
     )
+
+
+def _has_strong_ion(spectra: Spectra, mz: int) -> Flags:
+    """A quick first test, as few peaks of a usual run need a closer look."""
+    owners, found = spectra.owners(), spectra.mz == mz
+    height = np.zeros(len(spectra))
+    height[owners[found]] = spectra.intensity[found]
+    return np.bincount(owners[spectra.intensity > 10 * height[owners]], minlength=len(spectra)) == 0
 
 
 def _carbons(mz: Integers, intensity: Floats, end_group: int) -> int:

@@ -77,7 +77,10 @@ def decode(data: bytes, *, warn_as: Path | str | None = None) -> str:
 
 def decode_head(head: bytes) -> str:
     """Decode the start of a file well enough to recognise it. Binary data gives an empty string."""
-    text = _tidy(head.decode(_wide_encoding(head) or "utf-8", "replace"))
+    encoding = _wide_encoding(head)
+    if not encoding and head[:256].count(0) > 1 and b"name:" not in head[:256].lower():
+        return ""  # as below, without decoding it all
+    text = _tidy(head.decode(encoding or "utf-8", "replace"))
     return "" if text[:256].count("\0") > 1 else text.replace("\0", "")
 
 

@@ -132,7 +132,8 @@ class Engine:
 
 
 def _attach(connection: Connection, project: Path, write: bool) -> None:
-    mode = "STORAGE_VERSION 'v1.0.0'" if write else "READ_ONLY"
+    # A commit rewrites a table's last row group in memory; of spectra, a default one takes 600 MB.
+    mode = "STORAGE_VERSION 'v1.0.0', ROW_GROUP_SIZE 16384" if write else "READ_ONLY"
     waiting = project.with_name("commit.waiting")
     began, told = time.monotonic(), False
     # Readers whose queries overlap would starve a commit, so they let a waiting one go first.

@@ -154,7 +154,8 @@ def _install_scripts(connection: Connection, sheet: list[tuple[str, bool]]) -> N
 
 
 def _add_sheet_columns(connection: Connection, script: str, sheet: list[tuple[str, bool]]) -> None:
-    taken = {"analysis", *(column[0] for column in connection.execute("DESCRIBE samples").fetchall())}
+    taken = {"analysis", "feature_id", "peak_id"}  # the keys that other views are joined on
+    taken |= {column[0] for column in connection.execute("DESCRIBE samples").fetchall()}
     columns, comments = [], []
     for key, numeric in sheet:
         name = key

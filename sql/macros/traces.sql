@@ -1,7 +1,8 @@
 CREATE OR REPLACE MACRO tic(sample_name) AS TABLE
+-- Only the id is taken from samples, as the sheet may have a column called rt or scan.
+WITH run AS (SELECT sample_id FROM samples WHERE samples.sample = sample_name)
 SELECT scan, rt, tic
-FROM scans JOIN samples USING (sample_id)
-WHERE samples.sample = sample_name
+FROM scans JOIN run USING (sample_id)
 ORDER BY scan;
 COMMENT ON MACRO TABLE tic IS 'tic(sample): the total ion current of one run.';
 
@@ -20,10 +21,10 @@ COMMENT ON MACRO TABLE ion_chromatogram IS
     'ion_chromatogram(sample, mz): one ion in every scan of a run, from mz - 0.3 to mz + 0.7, or within tolerance := 0.005.';
 
 CREATE OR REPLACE MACRO spectrum(sample_name, seconds) AS TABLE
-WITH nearest AS (
+WITH run AS (SELECT sample_id FROM samples WHERE samples.sample = sample_name),
+nearest AS (
     SELECT sample_id, scan
-    FROM scans JOIN samples USING (sample_id)
-    WHERE samples.sample = sample_name
+    FROM scans JOIN run USING (sample_id)
     ORDER BY abs(rt - seconds), scan
     LIMIT 1
 )

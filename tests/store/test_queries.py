@@ -68,6 +68,19 @@ def test_macros_agree_with_the_run(study, lab):
     assert spectrum["intensity"].to_list() == run.scans[100][1].tolist()
 
 
+def test_a_sheet_may_have_the_headings_of_any_view(study, tmp_path):
+    queries = [f"FROM {view} LIMIT 0" for view in column(study, "SHOW TABLES") if view != "samples"]
+    queries += ["FROM tic('r1')", "FROM spectrum('r1', 30)", "FROM ion_chromatogram('r1', 73)"]
+    before = [study.sql(query).schema for query in queries]
+    headings = {"seconds", "ion", *(name for schema in before for name in schema)}
+    headings -= {"sample", "name", "sample_id", "samples", "role", "group_name"}
+    sheet = tmp_path / "sheet.csv"
+    sheet.write_text(f"file,{','.join(headings)}\nr1{',1' * len(headings)}\n", encoding="utf-8")
+    study.add(samples=sheet)
+    assert [study.sql(query).schema for query in queries] == before
+    assert column(study, "SELECT rt FROM samples WHERE sample = 'r1'") == [1]
+
+
 def test_cells_point_at_their_peaks(study):
     gaps = column(study, "SELECT abs(a.rt - p.rt) FROM abundances a JOIN peaks p USING (sample_id, peak_id)")
     assert len(gaps) == column(study, "SELECT count(*) FROM abundances WHERE status = 'detected'")[0] > 20
