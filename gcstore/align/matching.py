@@ -91,10 +91,12 @@ def pair_scores(
     for pair in range(len(cosine)):
         a, b = rows_a[pair], rows_b[pair]
         apart = abs(rt_a[a] - rt_b[b])
-        excused = min(apart, lead_a[a] if rt_a[a] > rt_b[b] else lead_b[b])
+        lead = lead_a[a] if rt_a[a] > rt_b[b] else lead_b[b]
+        excused = min(apart, lead)
         distance = (apart - excused) / time
         second = (rt2_a[a] - rt2_b[b]) / _SECOND_COLUMN_TOLERANCE
         squares = distance * distance + (0.0 if math.isnan(second) else second * second)
+        squares += 0.5 * (excused / max(lead, 4 * time)) ** 2  # of look-alikes under a ramp, the nearer wins
         # A faint peak is not blamed for lacking ions that would lie under its noise.
         alike = min(cosine[pair] / (visible_a[a, depth_b[b]] * visible_b[b, depth_a[a]] + 1e-300), 1.0)
         alike *= alike

@@ -10,24 +10,27 @@ from gcstore.signal.mass import nearest_ion
 
 _SAME_PLACE, _NEARBY = 0.5, 1.5  # peak widths
 _LEAST_OWN_SHARE = 0.04
+_COMPARABLE = 0.8  # a neighbour of less standing may be a piece of the feature itself
 
 
 def redundant(features: FeatureSet, standing: Floats | Integers, ppm: float) -> Flags:
     """Flag the features whose spectrum is made up of their better-founded neighbours' spectra.
 
     Isomers have one spectrum too, so beyond half a peak width a neighbour counts only if it has
-    three times the standing: a real isomer is seen about as often as its twin.
+    three times the standing, and beyond a whole width it can only be part of a blend. An overloaded
+    neighbour counts as far as its ramp and its apex may reach.
     """
     marks = marks_of(features)
     width = np.fmax(features.left_width + features.right_width, marks.width)
-    owner, row = band(features.rt - _NEARBY * width, features.rt + _NEARBY * width, features.rt)
-    same_place = np.abs(features.rt[owner] - features.rt[row]) < _SAME_PLACE * np.minimum(
-        width[owner], width[row]
-    )
+    reach = np.maximum(_NEARBY * width, 1.2 * marks.lead)
+    owner, row = band(features.rt - reach, features.rt + reach, features.rt)
     second_column = np.abs(np.nan_to_num(features.rt2[owner] - features.rt2[row])) < 0.1
-    other = second_column & (owner != row)
-    owner, row, same_place = owner[other], row[other], same_place[other]
-    doubting = same_place | (standing[owner] >= 3 * standing[row])
+    other = second_column & (owner != row) & (standing[owner] >= _COMPARABLE * standing[row])
+    owner, row = owner[other], row[other]
+    apart = np.abs(features.rt[owner] - features.rt[row])
+    doubting = apart < _SAME_PLACE * np.minimum(width[owner], width[row])
+    doubting |= (standing[owner] >= 3 * standing[row]) & (apart < width[owner])
+    doubting |= (standing[owner] >= 1.5 * standing[row]) & (apart < 1.2 * marks.lead[owner])
     flagged = np.zeros(len(features), np.bool_)
     for feature in sorted(set(row[doubting]), key=lambda feature: (standing[feature], -feature)):
         pairs = np.flatnonzero((row == feature) & ~flagged[owner])

@@ -3,13 +3,14 @@
 import numpy as np
 
 from gcstore.detect.shape import APEX, LEFT, RIGHT
-from gcstore.detect.terms import SETTLED, Sheet, last_moved, stamp, subtract
+from gcstore.detect.terms import SETTLED, Sheet, last_moved, stamp
 from gcstore.kernel import kernel
 from gcstore.model import Floats, Integers, Singles
 from gcstore.signal.traces import Traces
 
 WIDE = 1.6  # a peak this many times as wide as usual may be baseline
 _KNOT_SPACING = 6.0  # peak widths
+_STEADY = 0.4  # of the rows around a knot
 
 
 def place_knots(traces: Traces, shape: Floats) -> Integers:
@@ -29,6 +30,27 @@ def place_knots(traces: Traces, shape: Floats) -> Integers:
 
 
 @kernel
+def steady_ions(intensity: Singles, reach: Integers, knots: Integers) -> tuple[Integers, Integers]:
+    """List for each knot, as offsets and columns, the ions that are there often enough to have a baseline."""
+    columns, last = intensity.shape[1], len(knots) - 1
+    offsets, ions = np.zeros(len(knots) + 1, np.int64), np.empty(len(knots) * columns, np.int64)
+    before, after = np.zeros(columns, np.float32), np.zeros(columns, np.float32)
+    for knot in range(len(knots)):
+        before, after = after, before
+        after[:] = 0
+        for row in range(knots[knot], knots[min(knot + 1, last)]):
+            values = intensity[row]
+            for ion in range(reach[row]):
+                after[ion] += np.float32(values[ion] > 0)
+        least, count = _STEADY * (knots[min(knot + 1, last)] - knots[max(knot - 1, 0)]), offsets[knot]
+        for ion in range(columns):
+            ions[count] = ion
+            count += before[ion] + after[ion] > least
+        offsets[knot + 1] = count
+    return offsets, ions[: offsets[-1]]
+
+
+@kernel
 def settle_baseline(sheet: Sheet) -> None:
     """Refit each knot under which something has moved."""
     work = np.empty((3, sheet.residual.shape[1]), np.float32)
@@ -41,29 +63,39 @@ def settle_baseline(sheet: Sheet) -> None:
 
 @kernel
 def _update_knot(sheet: Sheet, knot: int, first: int, end: int, work: Singles) -> float:
-    ions = sheet.knot_reach[knot]
-    pull, information, change = work[0, :ions], work[1, :ions], work[2, :ions]
-    pull[:], information[:] = 0, 0
-    middle, level = sheet.knots[knot], sheet.baseline[knot]
-    before, after = 1 / max(middle - first, 1), 1 / max(end - 1 - middle, 1)
+    ions = sheet.knot_ions[sheet.knot_offsets[knot] : sheet.knot_offsets[knot + 1]]
+    pull, information, change = work[0], work[1], work[2]
+    work[:] = 0
+    middle, level, residual, weight = sheet.knots[knot], sheet.baseline[knot], sheet.residual, sheet.weight
     for row in range(first, end):
-        c = np.float32(1 - max((middle - row) * before, (row - middle) * after))
-        residual, weight = sheet.residual[row], sheet.weight[row]
-        for ion in range(ions):
-            pull[ion] += c * weight[ion] * residual[ion]
-            information[ion] += c * c * weight[ion]
-    gain = np.float32(0)
-    for ion in range(ions):
-        change[ion] = max(pull[ion] / (information[ion] + np.float32(1e-30)), -level[ion])
-        gain += change[ion] * change[ion] * information[ion]
+        c = _hat(row, first, middle, end)
+        for index in range(len(ions)):
+            ion = np.uint64(ions[index])  # unsigned, to spare the test for a negative index
+            pull[index] += c * weight[row, ion] * residual[row, ion]
+            information[index] += c * c * weight[row, ion]
+    gain = 0.0
+    for index in range(len(ions)):
+        change[index] = max(pull[index] / (information[index] + np.float32(1e-30)), -level[ions[index]])
+        gain += change[index] * change[index] * information[index]
     if gain < SETTLED:
         return 0.0
-    subtract(level, -1.0, change)
+    _raise_knot(sheet, knot, first, end, ions, change)
+    return gain
+
+
+@kernel
+def _raise_knot(sheet: Sheet, knot: int, first: int, end: int, ions: Integers, change: Singles) -> None:
+    for index in range(len(ions)):
+        sheet.baseline[knot, ions[index]] += change[index]
     for row in range(first, end):
-        subtract(sheet.residual[row], 1 - max((middle - row) * before, (row - middle) * after), change)
-    return float(gain)
+        c = _hat(row, first, sheet.knots[knot], end)
+        for index in range(len(ions)):
+            sheet.residual[row, np.uint64(ions[index])] -= c * change[index]
 
 
-def knot_reach(knots: Integers, row_reach: Integers) -> Integers:
-    """Return the columns that can have a baseline at each knot: it shows there if it shows at all."""
-    return row_reach[np.clip(knots[:, None] + np.arange(-4, 5), 0, len(row_reach) - 1)].max(axis=1)
+@kernel
+def _hat(row: int, first: int, middle: int, end: int) -> np.float32:
+    """Return a knot's share of the baseline at a row."""
+    return np.float32(
+        1 - max((middle - row) / max(middle - first, 1), (row - middle) / max(end - 1 - middle, 1))
+    )

@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gcstore.detect import fit, terms
-from gcstore.detect.baseline import WIDE, knot_reach, place_knots, settle_baseline
+from gcstore.detect.baseline import WIDE, place_knots, settle_baseline, steady_ions
 from gcstore.detect.evidence import Evidence, prune, weigh_evidence
 from gcstore.detect.seeds import find_seeds, spaced_seeds, starting_widths
 from gcstore.detect.shape import APEX, LEFT, PARAMETERS, RIGHT, USUAL_TAIL
 from gcstore.detect.unmixing import unmix
-from gcstore.model import Floats, Integers, Singles
+from gcstore.model import Flags, Floats, Integers, Singles
 from gcstore.signal.lanes import aligned_matrix
 from gcstore.signal.traces import Traces
 
@@ -29,13 +29,17 @@ class Known(NamedTuple):
 class Deconvolution:
     """Components are added where the residual still peaks, fitted, and dropped if they explain nothing."""
 
-    def __init__(self, traces: Traces, least_snr: float, known: Known | None = None) -> None:
+    def __init__(
+        self, traces: Traces, least_snr: float, known: Known | None = None, scope: Flags | None = None
+    ) -> None:
+        """Only the rows in `scope` are searched."""
         self.traces, self.least_snr = traces, least_snr
         rows, ions = traces.intensity.shape
         if known is None:
             known = Known(
                 np.empty((0, PARAMETERS)), np.empty((0, PARAMETERS)), *np.empty((2, 0, ions), np.float32)
             )
+        self._reach = traces.reach if scope is None else traces.reach * scope
         self.known_count = len(known.shape)
         self.parts = _no_components(ions, known)
         self.snr = np.empty(0)
@@ -61,7 +65,7 @@ class Deconvolution:
             knots,
             baseline,
             np.zeros_like(knots),
-            knot_reach(knots, traces.reach),
+            *steady_ions(traces.intensity, self._reach, knots),
             traces.model_error,
             traces.threshold,
             traces.width,
@@ -91,15 +95,22 @@ class Deconvolution:
         for part in parts:
             terms.drop_component(self.sheet, self.parts, part)
 
-    def drop_twins(self, ratio: Floats) -> bool:
-        """Drop, for good, what was found on a known apex with under `ratio` times its signal; tell if any."""
+    def twins(self) -> tuple[Integers, Integers]:
+        """Return the pairs of a known component and one that was found on its apex."""
         known, found = np.flatnonzero(self.parts.alive[: self.known_count]), self.unknown()
-        apex, signal = self.parts.shape[:, APEX], self.parts.spectrum.sum(axis=1)
-        on_apex = np.abs(apex[found, None] - apex[known]) < RESOLUTION * self.traces.width
-        twins = found[(on_apex & (signal[found, None] / ratio[known] <= signal[known])).any(axis=1)]
-        self.drop(twins)
-        self._rejected = np.concatenate((self._rejected, apex[twins], self.parts.expected[twins, APEX]))
-        return len(twins) > 0
+        apex = self.parts.shape[:, APEX]
+        owner, twin = np.nonzero(np.abs(apex[known, None] - apex[found]) < RESOLUTION * self.traces.width)
+        return known[owner], found[twin]
+
+    def drop_twins(self, ratio: Floats) -> bool:
+        """Drop, for good, each twin with under `ratio` times its known's signal; tell if any."""
+        owner, twin = self.twins()
+        spectrum = self.parts.spectrum
+        twin = np.unique(twin[spectrum[twin].sum(axis=1) / ratio[owner] <= spectrum[owner].sum(axis=1)])
+        self.drop(twin)
+        apexes = self.parts.shape[twin, APEX], self.parts.expected[twin, APEX]
+        self._rejected = np.concatenate((self._rejected, *apexes))
+        return len(twin) > 0
 
     def least_snrs(self) -> Floats:
         """Return what each component must reach: more if broad, as it may then be baseline."""
@@ -117,13 +128,13 @@ class Deconvolution:
     def _living(self) -> Integers:
         return np.flatnonzero(self.parts.alive)
 
-    def _seed(self, residual: Singles, searched: np.ndarray, width: float) -> Integers:
+    def _seed(self, residual: Singles, searched: Flags, width: float) -> Integers:
         traces = self.traces
         rows, ions = find_seeds(
             residual,
             traces.intensity,
             traces.weight,
-            traces.reach * searched,
+            self._reach * searched,
             width,
             min(4 * traces.model_error, 0.2),
             0.6 * self.least_snr,
@@ -156,14 +167,16 @@ class Deconvolution:
 
     def _fit(self, new: Integers) -> None:
         """Free the shapes by degrees, so that overlapping peaks start from a plausible split."""
-        for freedom, sweeps in ((fit.HOLD_SHAPE, 3), (fit.RIGID, 10), (fit.FLEXIBLE, 3)):
-            self.parts.seen[new] = 0
-            order = new if freedom != fit.FLEXIBLE else self._living()
-            self._settle(order, freedom, sweeps)
+        sheet, parts, living = self.sheet, self.parts, self._living()
+        self._settle(new, fit.HOLD_SHAPE, 3)
+        parts.seen[new] = 0
+        self._settle(new, fit.RIGID, 10)
+        parts.seen[new] = 0
+        self._settle(living, fit.FLEXIBLE, 3)
         for _ in range(2):
-            since, self._unmixed_at = self._unmixed_at, self.sheet.moved[-1]
-            unmix(self.sheet, self.parts, self.unknown(), since)
-            self._settle(self._living(), fit.FLEXIBLE, 2)
+            since, self._unmixed_at = self._unmixed_at, sheet.moved[-1]
+            unmix(sheet, parts, self.unknown(), since)
+            self._settle(living, fit.FLEXIBLE, 2)
 
     def _prune(self) -> None:
         free = self.unknown()

@@ -87,6 +87,8 @@ def weigh_evidence(sheet: Sheet, parts: Components, chosen: Integers, evidence: 
                 other != part
                 and parts.alive[other]
                 and parts.window[other, 0] <= apex < parts.window[other, 1]
+                # Two known compounds that hardly overlap cannot have traded ions.
+                and (max(part, other) >= len(parts.known) or parts.profile[other, apex % RING] > 0.1)
             ):
                 echo = echo_of(
                     parts.spectrum[other],

@@ -23,7 +23,8 @@ class Sheet(NamedTuple):
     knots: Integers
     baseline: Singles  # knots by ions
     knot_seen: Integers
-    knot_reach: Integers
+    knot_offsets: Integers
+    knot_ions: Integers  # that have a baseline, knot after knot
     model_error: float
     threshold: float
     width: float  # of a usual peak, in rows

@@ -79,9 +79,14 @@ def _match(
     }
     if not earlier:
         return match.rows, match.messages
-    return match.rows, match_sheet(
-        sheet, {i: label for i, label in labels.items() if i not in earlier}
-    ).messages
+    recent = match_sheet(sheet, {i: label for i, label in labels.items() if i not in earlier})
+    # Without the earlier samples, a row that fits two files would seem to fit one, or none.
+    if any("add the folder" in message for message in match.messages):
+        about_rows = [message for message in match.messages if "has no row for" not in message]
+        return match.rows, about_rows + [
+            message for message in recent.messages if "has no row for" in message
+        ]
+    return match.rows, recent.messages
 
 
 def _names(rows: dict[int, SheetRow], present: dict[int, str], messages: list[str]) -> dict[int, str]:

@@ -35,7 +35,7 @@ def surveyed(
     runs = [samples[run] for run in telling_runs(held, samples)]
     improves = settings.detect.method == "model"
     for _ in range(_ROUNDS if improves else 1):
-        look = partial(observe, features, held.sum(axis=0), settings)
+        look = partial(observe, features, held.sum(axis=0), np.ones(len(features), np.bool_), settings)
         observations = list(mapper(look, runs, "Surveying ions"))
         if not any(len(sightings.feature) for seen in observations for sightings in seen.ions):
             break

@@ -56,6 +56,9 @@ def expected_shapes(
         width[detected], traces.width
     )
     reshaped = plain & (np.abs(widening - general) > np.where(own.snr > 3 * _CLEAR_SNR, 0.25, 0.5))
+    # A neighbour that detection missed widens a peak too, but never by much.
+    missed = _distance_to_nearest(own_apex, apex[peak < 0])
+    reshaped &= ~((missed < 1.5 * width[detected]) & (np.abs(widening - general - 0.4) < 0.3))
     shape[detected[moved | reshaped], APEX] = own_apex[moved | reshaped]
     shape[detected[reshaped], LEFT:TAIL] = own_halves[reshaped]
     spread[detected[reshaped], LEFT:] = _UNLEARNED_SPREAD[LEFT:]

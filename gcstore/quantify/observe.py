@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gcstore.align.placing import place
+from gcstore.detect.deconvolution import Deconvolution
 from gcstore.detect.evidence import LEAST_ION_SNR, prune
 from gcstore.detect.model_peaks import found_peaks
 from gcstore.detect.outline import masses_under
@@ -22,6 +23,8 @@ class PeakSightings(NamedTuple):
     right_width: Floats
     tail: Floats
     drag: Floats
+    amount: Floats
+    prominence: Floats  # share of the signal in ions whose raw trace rises and falls with the peak
     snr: Floats
     distinctness: Floats  # signal that no better-founded neighbour explains; 1 is enough for detection
 
@@ -54,19 +57,25 @@ def peak_weight(snr: Floats) -> Floats:
     return np.minimum(snr, 100.0) ** 2
 
 
-def observe(features: FeatureSet, standing: Floats, settings: Settings, sample: Sample) -> Observation:
-    """Of two features that explain each other, the one of lower `standing` is left without evidence."""
+def observe(
+    features: FeatureSet, standing: Floats, focus: Flags, settings: Settings, sample: Sample
+) -> Observation:
+    """Look at the features in `focus`.
+
+    Of two that explain each other, the one of lower `standing` is left without evidence.
+    """
     peaks = sample.load_peaks()
     placement = place(peaks, features, settings)
     strangers = PeakList.build([], Spectra.from_pairs([]), accurate=features.accurate)
     sightings, ions = [], []
-    for fitted in refit(sample.load_run(), peaks, features, placement, settings):
+    for fitted in refit(sample.load_run(), peaks, features, placement, settings, focus):
         parts = np.flatnonzero(fitted.present & fitted.owned)
         # What was found on a feature's very apex holds ions that its spectrum still lacks.
         fitted.resolved.drop_twins(np.full(len(fitted.features), np.inf))
         fitted.resolved.weigh()
-        strangers = strangers.extended(found_peaks(fitted.resolved, features.accurate))
-        ions.append(_ion_sightings(fitted, parts, features.accurate))
+        found = found_peaks(fitted.resolved, features.accurate)
+        strangers = strangers.extended(found.take(np.flatnonzero(fitted.in_focus(found.rt))))
+        ions.append(_ion_sightings(fitted, parts[focus[fitted.features[parts]]], features.accurate))
         sightings.append(_peak_sightings(fitted, parts, standing, placement))
     return Observation(sightings, ions, placement.peak >= 0, strangers, placement.drift)
 
@@ -84,9 +93,19 @@ def _peak_sightings(fitted: Refit, parts: Integers, standing: Floats, placement:
         peak.right_width[parts],
         resolved.parts.shape[parts, TAIL],
         resolved.parts.shape[parts, DRAG],
+        resolved.parts.amount[parts],
+        _prominence(resolved, parts),
         fitted.snr[parts],
         resolved.snr[parts] / resolved.least_snrs()[parts],
     )
+
+
+def _prominence(resolved: Deconvolution, parts: Integers) -> Floats:
+    intensity, spectrum = resolved.traces.intensity, resolved.parts.spectrum[parts]
+    apex, left, right = resolved.parts.shape[parts, :TAIL].T
+    rows = np.array([apex, apex - 2 * left, apex + 2.5 * right]).round().clip(0, len(intensity) - 1)
+    top, before, after = intensity[rows.astype(np.int64)]
+    return (spectrum * (top > 2 * np.maximum(before, after))).sum(axis=1) / (spectrum.sum(axis=1) + 1e-30)
 
 
 def _ion_sightings(fitted: Refit, parts: Integers, accurate: bool) -> IonSightings:

@@ -44,16 +44,22 @@ def weighted_medians(group: Integers, values: Floats, weight: Floats, groups: in
     return np.where(totals > 0, np.append(values[order], np.nan)[middle], np.nan)
 
 
-def _pooled_spectra(
-    ions: IonSightings, feature_weight: Floats, ppm: float
-) -> tuple[Spectra, dict[str, np.ndarray]]:
-    """Average each ion's share by precision, discounting runs in which something else adds to it."""
+def ion_numbers(ions: IonSightings, ppm: float) -> tuple[Integers, Integers]:
+    """Number the ions by feature and m/z; return each sighting's number, and a sighting of each."""
     key = ions.feature * 20.0 + np.log(ions.mz)
     order = np.argsort(key, kind="stable")
     starts = np.diff(key[order], prepend=-np.inf) > 0.5e-6 * ppm
     ion = np.empty(len(key), np.int64)
     ion[order] = np.cumsum(starts) - 1
-    feature, first_mz = ions.feature[order[starts]], ions.mz[order[starts]]
+    return ion, order[starts]
+
+
+def _pooled_spectra(
+    ions: IonSightings, feature_weight: Floats, ppm: float
+) -> tuple[Spectra, dict[str, np.ndarray]]:
+    """Average each ion's share by precision, discounting runs in which something else adds to it."""
+    ion, first = ion_numbers(ions, ppm)
+    feature, first_mz = ions.feature[first], ions.mz[first]
     seen = np.bincount(ion, ions.weight)
 
     def mean(values: np.ndarray, weight: Floats = ions.weight) -> Floats:

@@ -10,7 +10,6 @@ from gcstore.align.matching import Tolerance
 from gcstore.align.parallel import joined
 from gcstore.align.placing import marks_of, place_all
 from gcstore.align.presence import design_groups, supported
-from gcstore.align.programme import band
 from gcstore.align.redundancy import redundant
 from gcstore.detect.deconvolution import RESOLUTION
 from gcstore.model import (
@@ -25,13 +24,14 @@ from gcstore.model import (
     Placement,
     Sample,
 )
-from gcstore.quantify.observe import Observation, observe
-from gcstore.quantify.pooling import pooled_features, stacked
+from gcstore.quantify.observe import observe
+from gcstore.quantify.revision import count_near, revise
 from gcstore.settings import Settings
 
 _MOST_RUNS = 24
-_MOST_ROUNDS = 4
-_WIDEST = 3.0  # a half-width, in usual peak widths
+_MOST_ROUNDS, _GROWING_ROUNDS = 8, 5
+_RESTLESS_SHARE = 0.02  # a few features always trade a little signal back and forth
+_INFLUENCE = 1.5  # peak widths
 
 
 def refine(alignment: Alignment, samples: Sequence[Sample], settings: Settings, mapper: Mapper) -> Alignment:
@@ -106,52 +106,41 @@ def _refined(
     settings: Settings,
     mapper: Mapper,
 ) -> FeatureSet:
-    """Refine all but the `frozen` features, until a round neither adds nor drops one.
+    """Refine all but the `frozen` features. Each round looks only around what the last one changed.
 
     `standing` is the share of runs that hold a feature.
     """
+    focus, width, dropped = ~frozen, marks_of(features).width, np.empty(0)
     for turn in range(1, _MOST_ROUNDS + 1):
-        before, look = len(features), partial(observe, features, standing, settings)
-        observations = list(mapper(look, samples, "Refining features"))
-        features, kept = _revised(features, frozen, observations, settings)
-        standing, frozen, survivors = standing[kept], frozen[kept], len(kept)
+        look = partial(observe, features, standing, focus, settings)
+        observations, growing = list(mapper(look, samples, "Refining features")), turn <= _GROWING_ROUNDS
+        revised, source, moved = revise(features, focus, observations, settings.mass.ppm, growing)
+        gone, standing, frozen = np.delete(features.rt, source), standing[source], frozen[source]
         if frozen.all():
-            break
-        if turn < _MOST_ROUNDS:
-            newcomers = _newcomers(
-                features, [(seen.strangers, seen.drift) for seen in observations], samples, settings
-            )
-            features = features.extended(newcomers.features(features.accurate))
+            return revised
+        if growing:
+            newcomers = _newcomers(revised, [(o.strangers, o.drift) for o in observations], samples, settings)
+            # What has been turned down twice is not tried again.
+            refusals = count_near(newcomers.marks.rt, np.append(dropped, gone), RESOLUTION * width)
+            newcomers = newcomers.take(np.flatnonzero(refusals < 2))
+            revised = revised.extended(newcomers.features(features.accurate))
             standing = np.append(standing, newcomers.counts / len(samples))
-            frozen = np.append(frozen, np.zeros(len(newcomers), np.bool_))
-        kept = np.flatnonzero(frozen | ~redundant(features, standing, settings.mass.ppm))
-        features, standing, frozen = features.take(kept), standing[kept], frozen[kept]
-        if turn > 1 and survivors == before and np.array_equal(kept, np.arange(before)):
+            frozen, moved = (
+                np.append(flags, np.zeros(len(newcomers), np.bool_)) for flags in (frozen, moved)
+            )
+        holds = frozen | ~redundant(revised, standing, settings.mass.ppm)
+        unfitted = np.isnan(revised.tail) & ~frozen
+        features, standing, frozen = revised.take(np.flatnonzero(holds)), standing[holds], frozen[holds]
+        dropped = np.concatenate((dropped, gone, revised.rt[~holds]))
+        changes = np.append(gone, revised.rt[np.where(holds, unfitted, ~unfitted)])
+        if len(changes) == 0 and moved.sum() <= _RESTLESS_SHARE * len(moved):
+            break
+        focus = ~frozen & (
+            count_near(features.rt, np.append(changes, revised.rt[moved]), _INFLUENCE * width) > 0
+        )
+        if not focus.any():
             break
     return features
-
-
-def _revised(
-    features: FeatureSet, frozen: Flags, observations: list[Observation], settings: Settings
-) -> tuple[FeatureSet, Integers]:
-    """Return the features that hold up, updated, and their former rows."""
-    count = len(features)
-    if not any(len(sightings.feature) for seen in observations for sightings in seen.ions):
-        return features, np.arange(count)
-    peaks = stacked([sightings for seen in observations for sightings in seen.peaks])
-    ions = stacked([sightings for seen in observations for sightings in seen.ions])
-    pooled = pooled_features(features, peaks, ions, settings.mass.ppm)
-    detections = np.sum([seen.detected for seen in observations], axis=0)
-    distinct = np.bincount(peaks.feature, peaks.distinctness >= 0.7, count)
-    # A feature that only the refit reveals has to stand out in two runs at least.
-    needed = np.maximum(
-        0.3 * np.maximum(detections, np.bincount(peaks.feature, minlength=count)), 1 + (detections == 0)
-    )
-    holds = (distinct >= needed) & (np.diff(pooled.spectra.offsets) > 0)
-    # Overload lengthens one side of a peak; what is long on both is a swell of the baseline.
-    holds &= np.minimum(pooled.left_width, pooled.right_width) < _WIDEST * marks_of(features).width
-    kept = np.flatnonzero(frozen | holds)
-    return features.extended(pooled).take(np.where(frozen[kept], kept, kept + count)), kept
 
 
 def _newcomers(
@@ -162,6 +151,5 @@ def _newcomers(
     runs = [Consensus.of_run(listed, drift, run) for run, (listed, drift) in enumerate(peaks)]
     consensus = joined(Tolerance.of(settings, width, 0.0), runs)
     wanted = supported(consensus, design_groups(samples), settings.align.min_presence)
-    rt = consensus.marks.rt
-    wanted[band(rt - RESOLUTION * width, rt + RESOLUTION * width, features.rt)[0]] = False
+    wanted &= count_near(consensus.marks.rt, features.rt, RESOLUTION * width) == 0
     return consensus.take(np.flatnonzero(wanted))

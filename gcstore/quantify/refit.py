@@ -17,6 +17,7 @@ _UNLISTED_ION = 3e-5  # of the base peak: how high an ion may be that a spectrum
 _UNREFINED_ERROR = 0.1
 _OVERLOAD_ERROR = 0.25  # a crowded ion source changes the spectrum
 _LEAST_DETECTED_SNR = 3.0
+_SURROUNDINGS = 1.0, 4.0, 7.0  # peak widths from a focus: what is reported, what is known, what is fitted
 
 
 @dataclass(frozen=True)
@@ -30,11 +31,21 @@ class Refit:
     snr: Floats
     similarity: Floats
     peak: Outline
+    focus: Flags  # rows whose surroundings were fitted too
+
+    def in_focus(self, rt: Floats) -> Flags:
+        return self.focus[self.resolved.traces.rows_at(rt).astype(np.int64)]
 
 
 def refit(
-    run: Run, peaks: PeakList, features: FeatureSet, placement: Placement, settings: Settings
+    run: Run,
+    peaks: PeakList,
+    features: FeatureSet,
+    placement: Placement,
+    settings: Settings,
+    focus: Flags | None = None,
 ) -> Iterator[Refit]:
+    """With a `focus`, only those features and their surroundings are fitted."""
     expected = placement.drift.to_observed(features.rt)
     detected = placement.peak >= 0
     seen_at = np.where(detected, np.append(peaks.rt, np.nan)[placement.peak], expected)
@@ -44,6 +55,13 @@ def refit(
         inside = np.flatnonzero((seen_at >= traces.rt[0]) & (seen_at <= traces.rt[-1]))
         sought = features.take(inside)
         shapes = expected_shapes(traces, sought, expected[inside], peaks, placement.peak[inside])
+        core = scope = np.ones(len(traces.rt), np.bool_)
+        if focus is not None and not focus.all():
+            if not focus[inside].any():
+                continue
+            core, context, scope = (_surroundings(traces, shapes[0][focus[inside]], w) for w in _SURROUNDINGS)
+            near = np.flatnonzero(context[shapes[0][:, APEX].astype(np.int64)])
+            inside, sought, shapes = inside[near], sought.take(near), (shapes[0][near], shapes[1][near])
         known = Known(*shapes, *_known_spectra(traces, sought))
         overloaded = is_ramp(known.shape)
         known.error[overloaded] += _OVERLOAD_ERROR * (known.spectrum[overloaded] + 0.005)
@@ -51,26 +69,35 @@ def refit(
         at_apex = traces.intensity[known.shape[:, APEX].round().astype(np.int64)]
         order = np.argsort(-np.sqrt(at_apex * known.spectrum).sum(axis=1), kind="stable")
         inside, known = inside[order], Known._make(table[order] for table in known)
-        resolved = Deconvolution(traces, settings.detect.min_snr, known)
+        resolved = Deconvolution(traces, settings.detect.min_snr, known, scope)
         resolved.search()
         resolved.finish()
         # Nothing decides how a twin and its feature share their ions, so the feature keeps them.
-        # If it was detected, no twin can be so large as to be the real owner.
-        twin_ratio = np.where(detected[inside], np.inf, 1e-30)
+        # If it was detected, or the twin holds its spectrum, that goes for a twin of any size.
+        vouched = detected[inside] | _held_by_twin(resolved)
+        twin_ratio = np.where(vouched, np.inf, 1e-30)
         if resolved.drop_twins(twin_ratio):
             resolved.finish()
-        present, snr, similarity = _judge(resolved, detected[inside], settings)
+        present, snr, similarity = _judge(resolved, vouched, settings)
         # A compound that is not there must not keep signal that belongs to a neighbour.
         resolved.drop(np.flatnonzero(~present))
         resolved.search()
         resolved.drop_twins(np.maximum(twin_ratio, 2))
         resolved.finish()
         still, snr[present], similarity[present] = (
-            figure[present] for figure in _judge(resolved, detected[inside], settings)
+            figure[present] for figure in _judge(resolved, vouched, settings)
         )
         present[present] = still
         peak = outline(resolved, np.arange(len(inside)))
-        yield Refit(resolved, inside, traces.owns(seen_at[inside]), present, snr, similarity, peak)
+        yield Refit(resolved, inside, traces.owns(seen_at[inside]), present, snr, similarity, peak, core)
+
+
+def _surroundings(traces: Traces, shapes: Floats, widths: float) -> Flags:
+    """Flag the rows within some usual peak widths of any of the shapes."""
+    rows = np.arange(len(traces.rt))
+    first = np.sort(shapes[:, APEX] - 2 * shapes[:, LEFT] - widths * traces.width)
+    last = np.sort(shapes[:, APEX] + 2 * shapes[:, RIGHT] + widths * traces.width)
+    return np.searchsorted(first, rows, "right") > np.searchsorted(last, rows)
 
 
 def ratio_error(traces: Traces) -> float:
@@ -90,7 +117,21 @@ def _known_spectra(traces: Traces, features: FeatureSet) -> tuple[Singles, Singl
     return spectrum, errors
 
 
-def _judge(resolved: Deconvolution, detected: Flags, settings: Settings) -> tuple[Flags, Floats, Floats]:
+def _held_by_twin(resolved: Deconvolution) -> Flags:
+    """Flag the features whose ions stand in their proportions, though another compound shares the apex."""
+    parts, held = resolved.parts, np.zeros(resolved.known_count, np.bool_)
+    for part, twin in zip(*resolved.twins(), strict=True):
+        ions = np.flatnonzero(parts.known[part] > 0.02)
+        known, seen = parts.known[part, ions], parts.spectrum[part, ions] + parts.spectrum[twin, ions]
+        if len(ions) >= 5 and np.median(seen) > 5 * resolved.traces.floor:
+            ratio = seen / known
+            offset = np.log((ratio[:, None] + 1e-30) / (ratio + 1e-30))
+            in_line, lacking = known @ (np.abs(offset) < 0.3), known @ (offset < -1)
+            held[part] |= (in_line - 2 * lacking).max() > 0.6 * known.sum()
+    return held
+
+
+def _judge(resolved: Deconvolution, vouched: Flags, settings: Settings) -> tuple[Flags, Floats, Floats]:
     """Return whether each feature is there, with its signal-to-noise and spectral similarity.
 
     Similarity is the cosine of square roots. Each ion is forgiven up to two standard errors, so
@@ -120,7 +161,7 @@ def _judge(resolved: Deconvolution, detected: Flags, settings: Settings) -> tupl
         & (snr >= settings.detect.min_snr / 2)
         & (similarity >= settings.quantify.min_similarity)
     )
-    return convincing | (detected & (snr >= _LEAST_DETECTED_SNR)), snr, similarity
+    return convincing | (vouched & (snr >= _LEAST_DETECTED_SNR)), snr, similarity
 
 
 def is_ramp(shapes: Floats) -> Flags:

@@ -90,9 +90,11 @@ def test_scores_equal_numpy(seed):
     a, b = random_marks(rng), random_marks(rng)
     i, j, score = scored_pairs(a, b, Tolerance(1.5, 4.5, 0.0, 10))
     apart = a.rt[:, None] - b.rt
-    excused = np.minimum(np.abs(apart), np.where(apart > 0, a.lead[:, None], b.lead))
+    lead = np.where(apart > 0, a.lead[:, None], b.lead)
+    excused = np.minimum(np.abs(apart), lead)
     assert sorted(zip(i, j, strict=True)) == sorted(map(tuple, np.argwhere(np.abs(apart) - excused <= 4.5)))
     squares = ((np.abs(apart) - excused) / 1.5) ** 2 + (np.nan_to_num(a.rt2[:, None] - b.rt2) / 0.25) ** 2
+    squares += (excused / np.maximum(lead, 6)) ** 2 / 2
     cosine = pair_cosines(a.signature, i, b.signature, j, 10)
     cosine /= a.visible[i, b.depth[j]] * b.visible[j, a.depth[i]] + 1e-300
     similarity = np.minimum(cosine, 1) ** np.where(excused[i, j] > 1.5, 6, 2)

@@ -4,7 +4,7 @@ from scipy.ndimage import correlate1d
 from scipy.optimize import least_squares, nnls
 
 from gcstore.detect import fit, seeds, terms
-from gcstore.detect.baseline import settle_baseline
+from gcstore.detect.baseline import settle_baseline, steady_ions
 from gcstore.detect.deconvolution import Deconvolution
 from gcstore.detect.evidence import own_snr
 from gcstore.detect.outline import mean_masses, trace_profiles
@@ -163,6 +163,15 @@ def test_the_baseline_equals_weighted_least_squares(pair):
     hats = np.column_stack([np.interp(rows, sheet.knots, level) for level in np.eye(len(sheet.knots))])
     root, target = np.sqrt(sheet.weight[:, ion]), sheet.residual[:, ion] + hats @ sheet.baseline[:, ion]
     np.testing.assert_allclose(sheet.baseline[:, ion], nnls(hats * root[:, None], target * root)[0], rtol=0.1)
+
+
+def test_steady_ions_fill_much_of_the_rows_around_a_knot():
+    intensity = (np.random.default_rng(6).random((61, 16)) < 0.4).astype(np.float32)
+    knots = np.array([0, 13, 40, 60])
+    offsets, ions = steady_ions(intensity, np.full(61, 16), knots)
+    for knot, (first, end) in enumerate([(0, 13), (0, 40), (13, 60), (40, 60)]):
+        expected = np.flatnonzero(intensity[first:end].sum(axis=0) > 0.4 * (end - first))
+        np.testing.assert_array_equal(ions[offsets[knot] : offsets[knot + 1]], expected)
 
 
 def test_a_ramp_starts_wide_and_keeps_other_seeds_off():

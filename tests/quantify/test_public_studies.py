@@ -42,6 +42,14 @@ def test_overloaded_ribitol_is_one_linear_feature(shared):
     assert study.features.quant_mz[feature] not in (73, 217)
 
 
+def test_the_strong_peaks_of_noisy_narrow_replicates_are_in_all_five(shared):
+    study = Processed([read(source) for source in find_inputs([shared / "data/studies/gunshot"]).sources])
+    for apex, base in ((885.5, 73), (1038.8, 156), (1098.0, 73)):
+        near = np.flatnonzero(np.abs(study.features.rt - apex) < 1)
+        heights = np.nan_to_num(study.height[:, near])
+        assert any(base in study.features.spectra[f][0] for f in near[(heights > 1e4).all(axis=0)])
+
+
 def test_selected_ion_peaks_are_whole(shared):
     (run,) = runs_in(shared / "data/raw/andi", "SW620_24h_cold_R1_PIM_SIM_01.CDF")
     peaks = detect(run, SETTINGS, False)
