@@ -5,11 +5,12 @@ import numpy as np
 from gcstore.detect.shape import APEX, LEFT, RIGHT
 from gcstore.detect.terms import SETTLED, Sheet, last_moved, stamp
 from gcstore.kernel import kernel
-from gcstore.model import Floats, Integers, Singles
+from gcstore.model import Flags, Floats, Integers, Singles
 from gcstore.signal.traces import Traces
 
 WIDE = 1.6  # a peak this many times as wide as usual may be baseline
 _KNOT_SPACING = 6.0  # peak widths
+_ROWS_A_WIDTH = 2.2  # so many rows of each peak width are enough to set a baseline
 _STEADY = 0.4  # of the rows around a knot
 
 
@@ -30,24 +31,24 @@ def place_knots(traces: Traces, shape: Floats) -> Integers:
 
 
 @kernel
-def steady_ions(intensity: Singles, reach: Integers, knots: Integers) -> tuple[Integers, Integers]:
-    """List for each knot, as offsets and columns, the ions that are there often enough to have a baseline."""
-    columns, last = intensity.shape[1], len(knots) - 1
-    offsets, ions = np.zeros(len(knots) + 1, np.int64), np.empty(len(knots) * columns, np.int64)
-    before, after = np.zeros(columns, np.float32), np.zeros(columns, np.float32)
+def steady_ions(offsets: Integers, column: Integers, columns: int, knots: Integers, scope: Flags) -> tuple[Integers, Integers]:
+    """List for each knot, as offsets and columns, the ions with raw points in enough rows for a baseline."""
+    last = len(knots) - 1
+    starts, ions = np.zeros(len(knots) + 1, np.int64), np.empty(len(knots) * columns, np.int64)
+    before, after, seen = np.zeros(columns + 1, np.int64), np.zeros(columns + 1, np.int64), np.zeros(columns + 1, np.int64)
     for knot in range(len(knots)):
         before, after = after, before
         after[:] = 0
         for row in range(knots[knot], knots[min(knot + 1, last)]):
-            values = intensity[row]
-            for ion in range(reach[row]):
-                after[ion] += np.float32(values[ion] > 0)
-        least, count = _STEADY * (knots[min(knot + 1, last)] - knots[max(knot - 1, 0)]), offsets[knot]
+            for point in range(offsets[row], offsets[row + 1] if scope[row] else 0):
+                after[column[point]] += seen[column[point]] <= row
+                seen[column[point]] = row + 1
+        least, count = _STEADY * (knots[min(knot + 1, last)] - knots[max(knot - 1, 0)]), starts[knot]
         for ion in range(columns):
             ions[count] = ion
             count += before[ion] + after[ion] > least
-        offsets[knot + 1] = count
-    return offsets, ions[: offsets[-1]]
+        starts[knot + 1] = count
+    return starts, ions[: starts[-1]]
 
 
 @kernel
@@ -67,7 +68,8 @@ def _update_knot(sheet: Sheet, knot: int, first: int, end: int, work: Singles) -
     pull, information, change = work[0], work[1], work[2]
     work[:] = 0
     middle, level, residual, weight = sheet.knots[knot], sheet.baseline[knot], sheet.residual, sheet.weight
-    for row in range(first, end):
+    step = max(int(sheet.width / _ROWS_A_WIDTH), 1)
+    for row in range(first + -first % step, end, step):
         c = _hat(row, first, middle, end)
         for index in range(len(ions)):
             ion = np.uint64(ions[index])  # unsigned, to spare the test for a negative index

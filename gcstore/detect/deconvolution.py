@@ -39,7 +39,8 @@ class Deconvolution:
             known = Known(
                 np.empty((0, PARAMETERS)), np.empty((0, PARAMETERS)), *np.empty((2, 0, ions), np.float32)
             )
-        self._reach = traces.reach if scope is None else traces.reach * scope
+        scope = np.ones(rows, np.bool_) if scope is None else scope
+        self._reach = traces.reach * scope
         self.known_count = len(known.shape)
         self.parts = _no_components(ions, known)
         self.snr = np.empty(0)
@@ -65,7 +66,7 @@ class Deconvolution:
             knots,
             baseline,
             np.zeros_like(knots),
-            *steady_ions(traces.intensity, self._reach, knots),
+            *steady_ions(traces.points.offsets, traces.column, ions, knots, scope),
             traces.model_error,
             traces.threshold,
             traces.width,

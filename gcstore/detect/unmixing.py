@@ -24,10 +24,10 @@ def echo_of(
     """
     bound, leeway = np.float32(1e6), np.float32(1 + 3 * model_error)
     for ion in range(len(height)):
-        if leeway * height[ion] < bound * neighbour[ion] and neighbour[ion] > 0:
-            bound = min(
-                bound, (leeway * height[ion] + np.float32(3) / np.sqrt(information[ion])) / neighbour[ion]
-            )
+        # No root is taken unless the bound falls, which is seldom.
+        room = bound * neighbour[ion] - leeway * height[ion]
+        if (room * abs(room) * information[ion] > 9) & (neighbour[ion] > 0):
+            bound = (leeway * height[ion] + np.float32(3) / np.sqrt(information[ion])) / neighbour[ion]
     if not 0 < bound < 1e6:
         return 0.0
     echo = bound

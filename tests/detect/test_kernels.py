@@ -168,7 +168,8 @@ def test_the_baseline_equals_weighted_least_squares(pair):
 def test_steady_ions_fill_much_of_the_rows_around_a_knot():
     intensity = (np.random.default_rng(6).random((61, 16)) < 0.4).astype(np.float32)
     knots = np.array([0, 13, 40, 60])
-    offsets, ions = steady_ions(intensity, np.full(61, 16), knots)
+    row, column = np.repeat(np.nonzero(intensity), 2, axis=1)
+    offsets, ions = steady_ions(np.searchsorted(row, np.arange(62)), column, 16, knots, np.ones(61, bool))
     for knot, (first, end) in enumerate([(0, 13), (0, 40), (13, 60), (40, 60)]):
         expected = np.flatnonzero(intensity[first:end].sum(axis=0) > 0.4 * (end - first))
         np.testing.assert_array_equal(ions[offsets[knot] : offsets[knot + 1]], expected)
