@@ -1,9 +1,9 @@
 """Time the whole job, and alignment alone, beside PyMassSpec on the same runs.
 
-    python benchmarks/versus_pymassspec.py [--python PYTHON_WITH_PYMASSSPEC] [--runs 3]
+    python benchmarks/versus_pymassspec.py [--python PYTHON_WITH_PYMASSSPEC] [--runs 12]
 
-Without --python, PyMassSpec is installed from PyPI into a temporary environment. Both sides are
-timed inside their process, after their imports; gcstore's whole command is given too.
+It takes about half an hour. Without --python, PyMassSpec is installed from PyPI into a temporary
+environment. Both sides are timed inside their process, after their imports; gcstore's whole command is given too.
 """
 
 import argparse
@@ -59,38 +59,31 @@ def median_seconds(work):
     return float(np.median(seconds[1:]))
 
 
-def compare(label, runs, python, scratch):
+def compare(label, runs, theirs, scratch):
     def whole_job(attempt):
         study = gcstore.open(scratch / f"{label}{attempt}", create=True)
         study.add(runs)
         study.process()
 
-    theirs = their_job(python, runs, scratch / f"{label}.json")
     lists = []
-    for name, aligned in theirs["peaks"].items():
-        peaks = [peak for peak in aligned if peak]
+    for path in runs[:4]:
+        peaks = [peak for peak in theirs["peaks"][path.stem] if peak]
         spectra = Spectra.from_pairs(np.transpose(peak["ions"]) for peak in peaks)
-        lists.append(
-            Listed(name, PeakList.build([p["rt"] for p in peaks], spectra, area=[p["area"] for p in peaks]))
-        )
-    whole = sum(theirs["seconds"].values())
+        columns = {name: [peak[name] for peak in peaks] for name in ("rt", "area")}
+        lists.append(Listed(path.stem, PeakList.build(spectra=spectra, **columns)))
+    seconds = theirs["seconds"]
+    whole = seconds["detect"] + seconds["align"]
     for what, their_seconds, ours in (
-        ("whole job", whole, median_seconds(whole_job)),
-        ("whole command", whole, timed_run(scratch / f"{label}-command", *runs)[0]),
+        (f"whole job, {len(runs)} runs", whole, median_seconds(whole_job)),
+        (f"whole command, {len(runs)} runs", whole, timed_run(scratch / f"{label}-command", *runs)[0]),
         (
-            "alignment",
-            theirs["seconds"]["align"],
+            f"aligning {len(lists)} lists",
+            seconds["four"],
             median_seconds(lambda _: align(lists, Settings(), lambda f, items, _: map(f, items))),
         ),
     ):
-        row(
-            f"{label}, {len(runs)} runs",
-            what,
-            f"{their_seconds:.1f}",
-            f"{ours:.3f}",
-            f"{their_seconds / ours:.0f}",
-        )
-    return theirs["peaks"]
+        row(label, what, f"{their_seconds:.1f}", f"{ours:.3f}", f"{their_seconds / ours:.0f}")
+    print(f"PyMassSpec spent {seconds['align']:.0f} s of its whole job on alignment")
 
 
 def their_score(truth, aligned):
@@ -111,21 +104,21 @@ def their_score(truth, aligned):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--python")
-    parser.add_argument("--runs", type=int, default=3)
+    parser.add_argument("--runs", type=int, default=12)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
         scratch = Path(folder)
         python = arguments.python or install(scratch / "environment")
-        row("runs", "what", "PyMassSpec, s", "gcstore, s", "ratio")
-        compare(
-            "piper",
-            sorted((DATA / "studies/piper").glob("T1F*.CDF"))[: arguments.runs],
-            python,
-            scratch,
-        )
         truth = truth_study(scratch / "runs", "--runs", arguments.runs, "--seed", 101)
-        aligned = compare("truth", sorted(truth.glob("*.cdf")), python, scratch)
-        print("PyMassSpec, features of two runs or more:", their_score(truth, aligned))
+        studies = {
+            "piper": sorted((DATA / "studies/piper").glob("T*.CDF")),
+            "truth": sorted(truth.glob("*.cdf")),
+        }
+        theirs = {name: their_job(python, runs, scratch / f"{name}.json") for name, runs in studies.items()}
+        row("runs", "what", "PyMassSpec, s", "gcstore, s", "ratio")
+        for name, runs in studies.items():
+            compare(name, runs, theirs[name], scratch)
+        print("PyMassSpec, features of two runs or more:", their_score(truth, theirs["truth"]["peaks"]))
         print("gcstore:", score(truth, scratch / "truth0"))
 
 

@@ -44,7 +44,9 @@ def main():
     experiments = [detected(path, matrix, shared) for path, matrix in zip(runs, matrices, strict=True)]
     found = time.perf_counter()
     alignment = align_with_tree(PairwiseAlignment(exprl2alignment(experiments), 2.5, 0.3))
-    seconds = {"detect": found - began, "align": time.perf_counter() - found}
+    finished = time.perf_counter()
+    align_with_tree(PairwiseAlignment(exprl2alignment(experiments[:4]), 2.5, 0.3))
+    seconds = {"detect": found - began, "align": finished - found, "four": time.perf_counter() - finished}
     rows = zip(alignment.expr_code, alignment.peakpos, strict=True)
     peaks = {name: [peak and record(peak) for peak in row] for name, row in rows}
     out.write_text(json.dumps({"seconds": seconds, "peaks": peaks}, default=float), encoding="utf-8")

@@ -3,7 +3,7 @@
 import numpy as np
 
 from gcstore.detect.shape import APEX, LEFT, RIGHT
-from gcstore.detect.terms import SETTLED, Sheet, last_moved, stamp
+from gcstore.detect.terms import Sheet, last_moved, stamp
 from gcstore.kernel import kernel
 from gcstore.model import Flags, Floats, Integers, Singles
 from gcstore.signal.traces import Traces
@@ -31,11 +31,17 @@ def place_knots(traces: Traces, shape: Floats) -> Integers:
 
 
 @kernel
-def steady_ions(offsets: Integers, column: Integers, columns: int, knots: Integers, scope: Flags) -> tuple[Integers, Integers]:
+def steady_ions(
+    offsets: Integers, column: Integers, columns: int, knots: Integers, scope: Flags
+) -> tuple[Integers, Integers]:
     """List for each knot, as offsets and columns, the ions with raw points in enough rows for a baseline."""
     last = len(knots) - 1
     starts, ions = np.zeros(len(knots) + 1, np.int64), np.empty(len(knots) * columns, np.int64)
-    before, after, seen = np.zeros(columns + 1, np.int64), np.zeros(columns + 1, np.int64), np.zeros(columns + 1, np.int64)
+    before, after, seen = (
+        np.zeros(columns + 1, np.int64),
+        np.zeros(columns + 1, np.int64),
+        np.zeros(columns + 1, np.int64),
+    )
     for knot in range(len(knots)):
         before, after = after, before
         after[:] = 0
@@ -59,7 +65,7 @@ def settle_baseline(sheet: Sheet) -> None:
         first, end = sheet.knots[max(knot - 1, 0)], sheet.knots[min(knot + 1, len(sheet.knots) - 1)] + 1
         if last_moved(sheet.moved, first, end) >= sheet.knot_seen[knot]:
             gain = _update_knot(sheet, knot, first, end, work)
-            sheet.knot_seen[knot] = stamp(sheet.moved, first, end, gain / 25)
+            sheet.knot_seen[knot] = stamp(sheet.moved, first, end, gain >= 25 * sheet.settled)
 
 
 @kernel
@@ -79,7 +85,7 @@ def _update_knot(sheet: Sheet, knot: int, first: int, end: int, work: Singles) -
     for index in range(len(ions)):
         change[index] = max(pull[index] / (information[index] + np.float32(1e-30)), -level[ions[index]])
         gain += change[index] * change[index] * information[index]
-    if gain < SETTLED:
+    if gain < sheet.settled:
         return 0.0
     _raise_knot(sheet, knot, first, end, ions, change)
     return gain

@@ -14,6 +14,7 @@ from gcstore.model import Flags, Floats, Integers, Singles
 from gcstore.signal.lanes import aligned_matrix
 from gcstore.signal.traces import Traces
 
+_DETECTED, _MEASURED = 25.0, 4.0  # χ² at which a fit has settled; areas come from the later, finer one
 RESOLUTION = 0.22  # peak widths; closer apexes cannot be told apart
 
 
@@ -70,6 +71,7 @@ class Deconvolution:
             traces.model_error,
             traces.threshold,
             traces.width,
+            _MEASURED if self.known_count else _DETECTED,
         )
         self._fit(np.arange(len(self.parts.alive)))
         self._prune()

@@ -12,7 +12,6 @@ from gcstore.detect.profile import update_profile
 from gcstore.detect.shape import APEX, LEFT, RIGHT
 from gcstore.detect.terms import (
     RING,
-    SETTLED,
     Components,
     Sheet,
     moved_under,
@@ -46,8 +45,8 @@ def settle(sheet: Sheet, parts: Components, chosen: Integers, freedom: int, swee
                 gain, clarity = _update_spectrum(sheet, parts, part, work)
                 if freedom != HOLD_SHAPE and clarity > 0:
                     gain += update_profile(sheet, parts, part, freedom == FLEXIBLE, clarity, rows)
-                first, end = rows_above(parts, part, math.sqrt(0.1 * SETTLED / (gain + 1e-9)))
-                parts.seen[part] = stamp(sheet.moved, first, end, gain)
+                first, end = rows_above(parts, part, math.sqrt(0.1 * sheet.settled / (gain + 1e-9)))
+                parts.seen[part] = stamp(sheet.moved, first, end, gain >= sheet.settled)
             if sheet.moved[-1] == started:
                 break
 

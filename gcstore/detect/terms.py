@@ -10,7 +10,6 @@ from gcstore.model import Flags, Floats, Integers, Singles
 from gcstore.signal.lanes import LANES
 
 RING = 1024  # a profile holds row r at r % RING, so its window can move without copying
-SETTLED = 4.0  # an update that gains less χ² than this wakes no neighbour
 
 
 class Sheet(NamedTuple):
@@ -28,6 +27,7 @@ class Sheet(NamedTuple):
     model_error: float
     threshold: float
     width: float  # of a usual peak, in rows
+    settled: float  # an update that gains less χ² than this wakes no neighbour
 
 
 class Components(NamedTuple):
@@ -73,9 +73,9 @@ def rows_above(parts: Components, part: int, level: float) -> tuple[int, int]:
 
 
 @kernel
-def stamp(moved: Integers, first: int, end: int, gain: float) -> int:
-    """Mark the rows if the gain matters; return the tick from which the term is due again."""
-    if gain < SETTLED:
+def stamp(moved: Integers, first: int, end: int, matters: bool) -> int:
+    """Mark the rows if a change matters; return the tick from which the term is due again."""
+    if not matters:
         return moved[-1] + 1
     moved[-1] += 1
     for row in range(first, end):
@@ -157,4 +157,4 @@ def drop_component(sheet: Sheet, parts: Components, part: int) -> None:
     for row in range(first, end):
         subtract(sheet.residual[row], -parts.profile[part, row % RING], parts.spectrum[part])
     parts.alive[part] = False
-    stamp(sheet.moved, first, end, np.inf)
+    stamp(sheet.moved, first, end, True)

@@ -88,4 +88,4 @@ def unmix(sheet: Sheet, parts: Components, chosen: Integers, since: int) -> None
                     if parts.window[other, 0] <= row < parts.window[other, 1]:
                         parts.profile[other, row % RING] += echo * profile[row % RING]
                         subtract(sheet.residual[row], echo * profile[row % RING], parts.spectrum[other])
-                stamp(sheet.moved, first, end, np.inf)
+                stamp(sheet.moved, first, end, True)

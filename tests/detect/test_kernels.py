@@ -158,7 +158,7 @@ def test_the_baseline_equals_weighted_least_squares(pair):
     sheet, rows = pair.sheet, np.arange(len(pair.traces.rt))
     for _ in range(10):
         sheet.knot_seen[:] = 0
-        settle_baseline(sheet)
+        settle_baseline(sheet._replace(settled=0.0))
     ion = sheet.baseline.min(axis=0).argmax()
     hats = np.column_stack([np.interp(rows, sheet.knots, level) for level in np.eye(len(sheet.knots))])
     root, target = np.sqrt(sheet.weight[:, ion]), sheet.residual[:, ion] + hats @ sheet.baseline[:, ion]
