@@ -3,7 +3,8 @@
     python benchmarks/versus_pymassspec.py [--python PYTHON_WITH_PYMASSSPEC] [--runs 12]
 
 It takes about half an hour. Without --python, PyMassSpec is installed from PyPI into a temporary
-environment. Both sides are timed inside their process, after their imports; gcstore's whole command is given too.
+environment. Both sides are timed inside their process, after their imports;
+gcstore's whole command is given too.
 """
 
 import argparse

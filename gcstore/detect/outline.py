@@ -8,7 +8,7 @@ from gcstore.detect.deconvolution import Deconvolution
 from gcstore.detect.shape import APEX, LEFT, RIGHT, peak_shape
 from gcstore.detect.terms import RING, Components
 from gcstore.kernel import kernel
-from gcstore.model import Flags, Floats, Integers
+from gcstore.model import Flags, Floats, Integers, Singles
 
 _BOUND = 0.005  # a peak starts and ends at this share of its height
 
@@ -88,22 +88,36 @@ def masses_under(resolved: Deconvolution, chosen: Integers, accurate: bool) -> F
     if accurate:
         points = traces.points
         shapes = resolved.parts.shape[chosen]
-        mean_masses(points.offsets, points.mz, points.intensity, traces.column, shapes, masses)
+        heights = resolved.evidence.height[chosen]
+        mean_masses(points.offsets, points.mz, points.intensity, traces.column, shapes, heights, masses)
     return masses
 
 
 @kernel
 def mean_masses(
-    offsets: Integers, mz: Floats, intensity: Floats, column: Integers, shapes: Floats, masses: Floats
+    offsets: Integers,
+    mz: Floats,
+    intensity: Floats,
+    column: Integers,
+    shapes: Floats,
+    heights: Singles,
+    masses: Floats,
 ) -> None:
-    """Average, by intensity, each trace's raw m/z over the upper half of each peak."""
+    """Average each trace's raw m/z over the upper half of each peak.
+
+    A point counts as far as it has the peak's own intensity, and not a neighbour's.
+    """
     total = np.empty(masses.shape[1])
     for part in range(len(shapes)):
         total[:] = 0
         first = max(int(shapes[part, APEX] - shapes[part, LEFT] + 0.5), 0)
         end = min(int(shapes[part, APEX] + shapes[part, RIGHT] + 1.5), len(offsets) - 1)
-        for point in range(offsets[first], offsets[end]):
-            ion = column[point]
-            if ion >= 0:
-                total[ion] += intensity[point]
-                masses[part, ion] += (mz[point] - masses[part, ion]) * intensity[point] / total[ion]
+        for row in range(first, end):
+            value = peak_shape(row, shapes[part])
+            for point in range(offsets[row], offsets[row + 1]):
+                ion = column[point]
+                if ion >= 0 and heights[part, ion] > 0:
+                    ratio = intensity[point] / (value * heights[part, ion])
+                    weight = intensity[point] * min(ratio, 1 / ratio) ** 4
+                    total[ion] += weight
+                    masses[part, ion] += (mz[point] - masses[part, ion]) * weight / (total[ion] + 1e-300)

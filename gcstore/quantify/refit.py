@@ -10,13 +10,13 @@ from gcstore.detect.outline import Outline, outline
 from gcstore.detect.shape import APEX, LEFT, RAMP, RIGHT
 from gcstore.model import FeatureSet, Flags, Floats, Integers, PeakList, Placement, Run, Singles
 from gcstore.quantify.expectation import expected_shapes
+from gcstore.quantify.presence import held_by_twin, judge
 from gcstore.settings import Settings
 from gcstore.signal.traces import Traces, ion_traces
 
 _UNLISTED_ION = 3e-5  # of the base peak: how high an ion may be that a spectrum does not list
 _UNREFINED_ERROR = 0.1
 _OVERLOAD_ERROR = 0.25  # a crowded ion source changes the spectrum
-_LEAST_DETECTED_SNR = 3.0
 _SURROUNDINGS = 1.0, 4.0, 7.0  # peak widths from a focus: what is reported, what is known, what is fitted
 
 
@@ -70,26 +70,31 @@ def refit(
         order = np.argsort(-np.sqrt(at_apex * known.spectrum).sum(axis=1), kind="stable")
         inside, known = inside[order], Known._make(table[order] for table in known)
         resolved = Deconvolution(traces, settings.detect.min_snr, known, scope)
-        resolved.search()
-        resolved.finish()
-        # Nothing decides how a twin and its feature share their ions, so the feature keeps them.
-        # If it was detected, or the twin holds its spectrum, that goes for a twin of any size.
-        vouched = detected[inside] | _held_by_twin(resolved)
-        twin_ratio = np.where(vouched, np.inf, 1e-30)
-        if resolved.drop_twins(twin_ratio):
-            resolved.finish()
-        present, snr, similarity = _judge(resolved, vouched, settings)
-        # A compound that is not there must not keep signal that belongs to a neighbour.
-        resolved.drop(np.flatnonzero(~present))
-        resolved.search()
-        resolved.drop_twins(np.maximum(twin_ratio, 2))
-        resolved.finish()
-        still, snr[present], similarity[present] = (
-            figure[present] for figure in _judge(resolved, vouched, settings)
-        )
-        present[present] = still
+        present, snr, similarity = _resolve(resolved, detected[inside], settings)
         peak = outline(resolved, np.arange(len(inside)))
         yield Refit(resolved, inside, traces.owns(seen_at[inside]), present, snr, similarity, peak, core)
+
+
+def _resolve(resolved: Deconvolution, detected: Flags, settings: Settings) -> tuple[Flags, Floats, Floats]:
+    """Fit what the features leave unexplained, take out those that are absent, and judge the rest."""
+    resolved.search()
+    resolved.finish()
+    # Nothing decides how a twin and its feature share their ions, so the feature keeps them.
+    # If it was detected, or the twin holds its spectrum, that goes for a twin of any size.
+    vouched = detected | held_by_twin(resolved)
+    if resolved.drop_twins(np.where(vouched, np.inf, 1e-30)):
+        resolved.finish()
+    present, snr, similarity = judge(resolved, vouched, settings)
+    # A compound that is not there must not keep signal that belongs to a neighbour.
+    resolved.drop(np.flatnonzero(~present))
+    resolved.search()
+    resolved.drop_twins(np.where(vouched, np.inf, 2.0))
+    resolved.finish()
+    still, snr[present], similarity[present] = (
+        figure[present] for figure in judge(resolved, vouched, settings)
+    )
+    present[present] = still
+    return present, snr, similarity
 
 
 def _surroundings(traces: Traces, shapes: Floats, widths: float) -> Flags:
@@ -115,53 +120,6 @@ def _known_spectra(traces: Traces, features: FeatureSet) -> tuple[Singles, Singl
     np.add.at(spectrum, cell, share.astype(np.float32))
     errors[cell] = np.sqrt((ratio_error(traces) * spectrum[cell]) ** 2 + error**2 + _UNLISTED_ION**2)
     return spectrum, errors
-
-
-def _held_by_twin(resolved: Deconvolution) -> Flags:
-    """Flag the features whose ions stand in their proportions, though another compound shares the apex."""
-    parts, held = resolved.parts, np.zeros(resolved.known_count, np.bool_)
-    for part, twin in zip(*resolved.twins(), strict=True):
-        ions = np.flatnonzero(parts.known[part] > 0.02)
-        known, seen = parts.known[part, ions], parts.spectrum[part, ions] + parts.spectrum[twin, ions]
-        if len(ions) >= 5 and np.median(seen) > 5 * resolved.traces.floor:
-            ratio = seen / known
-            offset = np.log((ratio[:, None] + 1e-30) / (ratio + 1e-30))
-            in_line, lacking = known @ (np.abs(offset) < 0.3), known @ (offset < -1)
-            held[part] |= (in_line - 2 * lacking).max() > 0.6 * known.sum()
-    return held
-
-
-def _judge(resolved: Deconvolution, vouched: Flags, settings: Settings) -> tuple[Flags, Floats, Floats]:
-    """Return whether each feature is there, with its signal-to-noise and spectral similarity.
-
-    Similarity is the cosine of square roots. Each ion is forgiven up to two standard errors, so
-    that noise, or a larger peak on top, does not count as a difference.
-    """
-    parts, count = resolved.parts, resolved.known_count
-    height, information = resolved.evidence.height[:count], resolved.evidence.information[:count]
-    fitted = parts.amount[:count, None].astype(np.float32) * parts.known
-    # Only signal that is really there counts, and no ion for more than its fitted height.
-    expected_snr = np.sqrt((fitted**2 * information).sum(axis=1, dtype=np.float64))
-    borne_out = np.minimum(height, fitted + 1 / np.sqrt(information + np.float32(1e-30)))
-    snr = np.clip((borne_out * fitted * information).sum(axis=1) / (expected_snr + 1e-300), 0, expected_snr)
-    allowance = 2 / np.sqrt(information + np.float32(1e-30))
-    seen = np.maximum(np.clip(fitted, height - allowance, height + allowance), 0)
-    norms = seen.sum(axis=1, dtype=np.float64) * fitted.sum(axis=1, dtype=np.float64)
-    similarity = np.minimum(np.sqrt(seen * fitted).sum(axis=1) / np.sqrt(norms + 1e-300), 1)
-
-    shape, expected = parts.shape[:count], parts.expected[:count]
-    usual = expected[:, LEFT] + expected[:, RIGHT]
-    on_time = np.abs(shape[:, APEX] - expected[:, APEX]) <= np.maximum(
-        0.4 * usual, 3 * parts.spread[:count, APEX]
-    )
-    peaked = np.abs(np.log((shape[:, LEFT] + shape[:, RIGHT]) / usual)) < np.log(2)
-    convincing = (
-        on_time
-        & peaked
-        & (snr >= settings.detect.min_snr / 2)
-        & (similarity >= settings.quantify.min_similarity)
-    )
-    return convincing | (vouched & (snr >= _LEAST_DETECTED_SNR)), snr, similarity
 
 
 def is_ramp(shapes: Floats) -> Flags:

@@ -198,5 +198,9 @@ def test_outlines_equal_numpy(pair):
 def test_mean_masses_equal_a_weighted_average():
     rng = np.random.default_rng(4)
     mz, intensity, masses = rng.normal(100, 1e-4, 40), rng.random(40), np.full((1, 1), 100.0)
-    mean_masses(np.arange(41), mz, intensity, np.zeros(40, np.int64), SHAPE[None], masses)
-    assert masses[0, 0] == pytest.approx(np.average(mz[17:25], weights=intensity[17:25]), abs=1e-10)
+    mean_masses(
+        np.arange(41), mz, intensity, np.zeros(40, np.int64), SHAPE[None], np.ones((1, 1), np.float32), masses
+    )
+    ratio = intensity / plain_shape(np.arange(40), SHAPE)
+    weights = intensity * np.minimum(ratio, 1 / ratio) ** 4
+    assert masses[0, 0] == pytest.approx(np.average(mz[17:25], weights=weights[17:25]), abs=1e-10)
