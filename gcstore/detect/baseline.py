@@ -5,7 +5,7 @@ import numpy as np
 from gcstore.detect.shape import APEX, LEFT, RIGHT
 from gcstore.detect.terms import Sheet, last_moved, stamp
 from gcstore.kernel import kernel
-from gcstore.model import Flags, Floats, Integers, Singles
+from gcstore.model import Drift, Flags, Floats, Integers, Singles
 from gcstore.signal.traces import Traces
 
 WIDE = 1.6  # a peak this many times as wide as usual may be baseline
@@ -14,12 +14,21 @@ _ROWS_A_WIDTH = 2.2  # so many rows of each peak width are enough to set a basel
 _STEADY = 0.4  # of the rows around a knot
 
 
-def place_knots(traces: Traces, shape: Floats) -> Integers:
-    """Space knots evenly, but none inside a wide, tall peak, which they would swallow."""
+def even_knots(traces: Traces, drift: Drift, width: float) -> Floats:
+    """Return rows that are evenly spaced on the aligned time axis, for peaks `width` seconds wide.
+
+    The areas of tailing peaks depend on where the knots fall, so all the runs of a study share them.
+    """
+    own = traces.width * float(np.median(np.diff(traces.rt)))
+    width = own if np.isnan(width) else float(np.clip(width, own / 2, 2 * own))
+    spacing = _KNOT_SPACING * 2 ** (round(4 * np.log2(width)) / 4)
+    first, last = drift.to_aligned(traces.rt[[0, -1]]) / spacing
+    return traces.rows_at(drift.to_observed(spacing * np.arange(np.ceil(first + 0.4), last - 0.4)))
+
+
+def place_knots(traces: Traces, knots: Floats, shape: Floats) -> Integers:
+    """Take the knots, but none inside a wide, tall peak, which they would swallow."""
     rows = len(traces.rt)
-    knots = np.linspace(0, rows - 1, max(round(rows / (_KNOT_SPACING * traces.width)), 1) + 1).astype(
-        np.int64
-    )
     wide = shape[shape[:, LEFT] + shape[:, RIGHT] > WIDE * traces.width]
     first, last = wide[:, APEX] - 2.2 * wide[:, LEFT], wide[:, APEX] + 2.5 * wide[:, RIGHT]
     ends = np.array([wide[:, APEX], first, last]).clip(0, rows - 1).astype(np.int64)

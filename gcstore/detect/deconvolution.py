@@ -5,12 +5,12 @@ from typing import NamedTuple
 import numpy as np
 
 from gcstore.detect import fit, terms
-from gcstore.detect.baseline import WIDE, place_knots, settle_baseline, steady_ions
+from gcstore.detect.baseline import WIDE, even_knots, place_knots, settle_baseline, steady_ions
 from gcstore.detect.evidence import Evidence, prune, weigh_evidence
 from gcstore.detect.seeds import find_seeds, spaced_seeds, starting_widths
 from gcstore.detect.shape import APEX, LEFT, PARAMETERS, RIGHT, USUAL_TAIL
 from gcstore.detect.unmixing import unmix
-from gcstore.model import Flags, Floats, Integers, Singles
+from gcstore.model import Drift, Flags, Floats, Integers, Singles
 from gcstore.signal.lanes import aligned_matrix
 from gcstore.signal.traces import Traces
 
@@ -31,9 +31,14 @@ class Deconvolution:
     """Components are added where the residual still peaks, fitted, and dropped if they explain nothing."""
 
     def __init__(
-        self, traces: Traces, least_snr: float, known: Known | None = None, scope: Flags | None = None
+        self,
+        traces: Traces,
+        least_snr: float,
+        known: Known | None = None,
+        scope: Flags | None = None,
+        even: Floats | None = None,
     ) -> None:
-        """Only the rows in `scope` are searched."""
+        """Only the rows in `scope` are searched. `even` replaces the run's own baseline knots."""
         self.traces, self.least_snr = traces, least_snr
         rows, ions = traces.intensity.shape
         if known is None:
@@ -54,7 +59,9 @@ class Deconvolution:
             self._add(known.shape, known.spread)
         else:
             self._seed(traces.intensity, np.ones(rows, np.bool_), traces.width)
-        knots = place_knots(traces, self.parts.shape)
+        knots = place_knots(
+            traces, even_knots(traces, Drift.none(), np.nan) if even is None else even, self.parts.shape
+        )
         baseline = np.zeros((len(knots), ions), np.float32)
         residual = aligned_matrix(rows, ions)
         residual[:] = traces.intensity

@@ -66,27 +66,15 @@ def _match(
         )
         for sample in samples
     }
-    match = match_sheet(sheet, labels)
     # The sheet of a new batch need not repeat the rows of earlier ones.
-    earlier = {
+    described = [
         sample_id
         for sample_id, values in before.items()
-        if sample_id not in match.rows
-        and (
-            values["role"] != "sample"
-            or any(values[c] for c in ("group_name", "batch", "injection_order", "extra"))
-        )
-    }
-    if not earlier:
-        return match.rows, match.messages
-    recent = match_sheet(sheet, {i: label for i, label in labels.items() if i not in earlier})
-    # Without the earlier samples, a row that fits two files would seem to fit one, or none.
-    if any("add the folder" in message for message in match.messages):
-        about_rows = [message for message in match.messages if "has no row for" not in message]
-        return match.rows, about_rows + [
-            message for message in recent.messages if "has no row for" in message
-        ]
-    return match.rows, recent.messages
+        if values["role"] != "sample"
+        or any(values[c] for c in ("group_name", "batch", "injection_order", "extra"))
+    ]
+    match = match_sheet(sheet, labels, described)
+    return match.rows, match.messages
 
 
 def _names(rows: dict[int, SheetRow], present: dict[int, str], messages: list[str]) -> dict[int, str]:

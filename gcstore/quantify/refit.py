@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from gcstore.detect.baseline import even_knots
 from gcstore.detect.deconvolution import Deconvolution, Known
 from gcstore.detect.outline import Outline, outline
 from gcstore.detect.shape import APEX, LEFT, RAMP, RIGHT
@@ -51,6 +52,8 @@ def refit(
     seen_at = np.where(detected, np.append(peaks.rt, np.nan)[placement.peak], expected)
     ppm = settings.mass.ppm if features.accurate else None
     wanted = seen_at[features.spectra.owners()], features.spectra.mz
+    widths = features.left_width + features.right_width
+    width = float(np.nanmedian(widths)) if np.isfinite(widths).any() else np.nan
     for traces in ion_traces(run, ppm, settings.detect.peak_width, wanted):
         inside = np.flatnonzero((seen_at >= traces.rt[0]) & (seen_at <= traces.rt[-1]))
         sought = features.take(inside)
@@ -69,7 +72,9 @@ def refit(
         at_apex = traces.intensity[known.shape[:, APEX].round().astype(np.int64)]
         order = np.argsort(-np.sqrt(at_apex * known.spectrum).sum(axis=1), kind="stable")
         inside, known = inside[order], Known._make(table[order] for table in known)
-        resolved = Deconvolution(traces, settings.detect.min_snr, known, scope)
+        resolved = Deconvolution(
+            traces, settings.detect.min_snr, known, scope, even_knots(traces, placement.drift, width)
+        )
         present, snr, similarity = _resolve(resolved, detected[inside], settings)
         peak = outline(resolved, np.arange(len(inside)))
         yield Refit(resolved, inside, traces.owns(seen_at[inside]), present, snr, similarity, peak, core)

@@ -68,8 +68,11 @@ def pieces(features: FeatureSet, amounts: Floats) -> Flags:
         pair = amounts[:, [piece, whole]]
         both = (pair > 0).all(axis=1)
         if signal[piece] < signal[whole] and both.sum() > 0.8 * np.count_nonzero(pair[:, 0]):
-            ratio = np.diff(np.log(pair[both]), axis=1)
-            flagged[piece] |= 1.48 * np.median(np.abs(ratio - np.median(ratio))) < _IN_STEP
+            logs = np.log(pair[both])
+            ratio = logs[:, 0] - logs[:, 1]
+            # Replicates keep every compound in step, so the amounts must vary more than their ratio.
+            scatter = 1.48 * np.median(np.abs(ratio - np.median(ratio)))
+            flagged[piece] |= both.sum() >= 4 and scatter < _IN_STEP < logs[:, 1].std()
     return flagged
 
 

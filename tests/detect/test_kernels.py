@@ -161,8 +161,14 @@ def test_the_baseline_equals_weighted_least_squares(pair):
         settle_baseline(sheet._replace(settled=0.0))
     ion = sheet.baseline.min(axis=0).argmax()
     hats = np.column_stack([np.interp(rows, sheet.knots, level) for level in np.eye(len(sheet.knots))])
-    root, target = np.sqrt(sheet.weight[:, ion]), sheet.residual[:, ion] + hats @ sheet.baseline[:, ion]
-    np.testing.assert_allclose(sheet.baseline[:, ion], nnls(hats * root[:, None], target * root)[0], rtol=0.1)
+    used = rows % int(sheet.width / 2.2) == 0
+    root, target = (
+        used * np.sqrt(sheet.weight[:, ion]),
+        sheet.residual[:, ion] + hats @ sheet.baseline[:, ion],
+    )
+    np.testing.assert_allclose(
+        sheet.baseline[:, ion], nnls(hats * root[:, None], target * root)[0], rtol=1e-3
+    )
 
 
 def test_steady_ions_fill_much_of_the_rows_around_a_knot():

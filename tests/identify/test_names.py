@@ -133,7 +133,7 @@ def test_names_survive_freezing_and_archiving(named, tmp_path):
     assert everything(frozen) == before
     with pytest.raises(GcstoreError, match="frozen"):
         frozen.name(1, "x")
-    restored.drop("paper")
+    restored.drop_analysis("paper")
     assert restored.sql("SELECT count(*) FROM store.identifications").item() == 0
 
 

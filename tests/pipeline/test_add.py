@@ -69,6 +69,14 @@ def test_different_files_of_one_name_are_all_kept(empty, lab, tmp_path, order):
     ]
 
 
+def test_a_row_that_fits_two_described_files_is_reported(empty, lab, tmp_path, caplog):
+    paths = [copied(lab.run(number), tmp_path / f"day{number}/QC.cdf") for number in (1, 2)]
+    empty.add(paths, samples=sheet(tmp_path, "file,batch\nday1/QC.cdf,a\nday2/QC.cdf,b\n"))
+    empty.add(samples=sheet(tmp_path, "file,batch\nQC.cdf,c\n"))
+    assert "add the folder" in caplog.text and "has no row" not in caplog.text
+    assert empty.sql("SELECT batch FROM samples ORDER BY batch").to_series().to_list() == ["a", "b"]
+
+
 def test_lists_pair_with_their_runs_in_any_order_of_arrival(lab, tmp_path):
     lists = [write_msp(tmp_path / f"lists/r{index + 1}.msp", lab.truth, index) for index in range(2)]
     runs = [lab.run(1), lab.run(2)]

@@ -2,6 +2,7 @@ import csv
 import json
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 
@@ -48,6 +49,17 @@ def test_the_strong_peaks_of_noisy_narrow_replicates_are_in_all_five(shared):
         near = np.flatnonzero(np.abs(study.features.rt - apex) < 1)
         heights = np.nan_to_num(study.height[:, near])
         assert any(base in study.features.spectra[f][0] for f in near[(heights > 1e4).all(axis=0)])
+
+
+def test_strong_areas_of_a_tailing_run_hardly_move_with_a_little_noise(shared):
+    (run,) = runs_in(shared / "data/studies/piper", "T1F7.CDF")
+    noise = np.random.default_rng(0).normal(1, 0.002, (3, len(run.scans.mz)))
+    study = Processed(
+        [replace(run, scans=replace(run.scans, intensity=run.scans.intensity * n)) for n in noise]
+    )
+    area = np.nan_to_num(study.area)
+    strong = area[:, np.argsort(-area.max(axis=0))[:30]]
+    assert np.median(np.ptp(strong, axis=0) / strong.max(axis=0)) < 0.01
 
 
 def test_selected_ion_peaks_are_whole(shared):

@@ -54,6 +54,7 @@ def test_a_piece_keeps_step_with_its_whole_and_a_second_compound_does_not():
     amounts = varied(12, 3)[:, [0, 0, 1, 2]] * [9, 1, 9, 1]
     features = features_of([50, 50.1, 70, 70.1], spectra_for(4))
     assert pieces(features, amounts).tolist() == [False, True, False, False]
+    assert not pieces(features, amounts**0.05).any()
 
 
 def test_an_isomer_that_few_runs_hold_stays_beside_its_larger_twin():

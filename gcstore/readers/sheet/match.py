@@ -3,7 +3,7 @@
 import difflib
 import os
 from collections import defaultdict
-from collections.abc import Hashable, Mapping
+from collections.abc import Collection, Hashable, Mapping
 from dataclasses import dataclass
 from typing import Generic, NamedTuple, TypeVar
 
@@ -31,11 +31,14 @@ class _Fit(NamedTuple):
     same_extension: bool
 
 
-def match_sheet(sheet: Sheet, labels: Mapping[Key, tuple[str, str]]) -> SheetMatch[Key]:
+def match_sheet(
+    sheet: Sheet, labels: Mapping[Key, tuple[str, str]], described: Collection[Key] = ()
+) -> SheetMatch[Key]:
     """Give each file its row. `labels` holds each file's sample name and source label.
 
     A row may give a sample's name or its file's, in any letter case, with any extension or none.
-    Folders and exact spelling decide only between files that would otherwise tie.
+    Folders and exact spelling decide only between files that would otherwise tie. Files that are
+    `described` already need no row.
     """
     claims: dict[Key, list[tuple[_Fit, SheetRow]]] = defaultdict(list)
     notes: list[tuple[int, str]] = []
@@ -64,7 +67,8 @@ def match_sheet(sheet: Sheet, labels: Mapping[Key, tuple[str, str]]) -> SheetMat
             matched[key] = winner
             lost += [row for _, row in others]
 
-    rowless = sorted(name for key, (name, _) in labels.items() if key not in matched and key not in disputed)
+    excused = {*matched, *disputed, *described}
+    rowless = sorted(name for key, (name, _) in labels.items() if key not in excused)
     file_names = {name.casefold(): name for name in rowless or sorted(name for name, _ in labels.values())}
     for count, row in enumerate(lost):
         notes.append(
