@@ -8,7 +8,7 @@ from gcstore.kernel import kernel
 from gcstore.model import Drift, Flags, Floats, Integers, Singles
 from gcstore.signal.traces import Traces
 
-WIDE = 1.6  # a peak this many times as wide as usual may be baseline
+_WIDE = 2.5  # a peak this many times as wide as usual spans a pair of knots
 _KNOT_SPACING = 6.0  # peak widths
 _ROWS_A_WIDTH = 2.2  # so many rows of each peak width are enough to set a baseline
 _STEADY = 0.4  # of the rows around a knot
@@ -29,8 +29,10 @@ def even_knots(traces: Traces, drift: Drift, width: float) -> Floats:
 def place_knots(traces: Traces, knots: Floats, shape: Floats) -> Integers:
     """Take the knots, but none inside a wide, tall peak, which they would swallow."""
     rows = len(traces.rt)
-    wide = shape[shape[:, LEFT] + shape[:, RIGHT] > WIDE * traces.width]
-    first, last = wide[:, APEX] - 2.2 * wide[:, LEFT], wide[:, APEX] + 2.5 * wide[:, RIGHT]
+    wide = shape[shape[:, LEFT] + shape[:, RIGHT] > _WIDE * traces.width]
+    # The apex of a long ramp is unsure by more than its short back.
+    first = wide[:, APEX] - 2.8 * wide[:, LEFT]
+    last = wide[:, APEX] + 2.5 * wide[:, RIGHT] + 0.25 * wide[:, LEFT]
     ends = np.array([wide[:, APEX], first, last]).clip(0, rows - 1).astype(np.int64)
     top, before, after = traces.intensity[ends].sum(axis=2)
     first, last = (bound[top > 2 * np.maximum(before, after)] for bound in (first, last))

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from gcstore.detect import fit, terms
-from gcstore.detect.baseline import WIDE, even_knots, place_knots, settle_baseline, steady_ions
+from gcstore.detect.baseline import even_knots, place_knots, settle_baseline, steady_ions
 from gcstore.detect.evidence import Evidence, prune, weigh_evidence
 from gcstore.detect.seeds import find_seeds, spaced_seeds, starting_widths
 from gcstore.detect.shape import APEX, LEFT, PARAMETERS, RIGHT, USUAL_TAIL
@@ -15,6 +15,7 @@ from gcstore.signal.lanes import aligned_matrix
 from gcstore.signal.traces import Traces
 
 _DETECTED, _MEASURED = 25.0, 4.0  # χ² at which a fit has settled; areas come from the later, finer one
+_BROAD = 1.6  # a component this many times as wide as usual may be baseline
 RESOLUTION = 0.22  # peak widths; closer apexes cannot be told apart
 
 
@@ -125,7 +126,7 @@ class Deconvolution:
     def least_snrs(self) -> Floats:
         """Return what each component must reach: more if broad, as it may then be baseline."""
         widths = self.parts.shape[:, LEFT] + self.parts.shape[:, RIGHT]
-        return self.least_snr * np.clip(widths / (WIDE * self.traces.width), 1, 3)
+        return self.least_snr * np.clip(widths / (_BROAD * self.traces.width), 1, 3)
 
     def unknown(self) -> Integers:
         """Return the components that the search found."""

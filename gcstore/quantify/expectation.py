@@ -29,8 +29,7 @@ def expected_shapes(
     own_halves = np.where(own_halves > 0.3, own_halves, halves[detected])
     widening = np.log(own_halves.sum(axis=1) / halves[detected].sum(axis=1))
     # A worn column or another flow widens all the peaks of a run.
-    clear = widening[own.snr > _CLEAR_SNR]
-    general = np.median(clear) if len(clear) >= 5 else 0.0
+    general = _common_widening(widening[own.snr > _CLEAR_SNR])
     halves *= np.exp(general)
 
     shape = np.column_stack(
@@ -63,6 +62,16 @@ def expected_shapes(
     shape[detected[reshaped], LEFT:TAIL] = own_halves[reshaped]
     spread[detected[reshaped], LEFT:] = _UNLEARNED_SPREAD[LEFT:]
     return shape, spread
+
+
+def _common_widening(widening: Floats) -> float:
+    """Return a robust mean, or nearly 0 if chance could have given it."""
+    if len(widening) < 5:
+        return 0.0
+    middle = np.median(widening)
+    tamed = widening.clip(middle - 0.15, middle + 0.15)
+    mean, doubt = tamed.mean(), 0.03**2 + 4 * tamed.var() / len(tamed)
+    return float(mean**3 / (mean**2 + doubt))
 
 
 def _distance_to_nearest(rows: Floats, anchors: Floats) -> Floats:

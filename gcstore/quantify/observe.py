@@ -10,7 +10,7 @@ from gcstore.detect.deconvolution import Deconvolution
 from gcstore.detect.evidence import LEAST_ION_SNR, prune
 from gcstore.detect.model_peaks import found_peaks
 from gcstore.detect.outline import masses_under
-from gcstore.detect.shape import DRAG, TAIL
+from gcstore.detect.shape import APEX, DRAG, TAIL
 from gcstore.model import Drift, FeatureSet, Flags, Floats, Integers, PeakList, Placement, Sample, Spectra
 from gcstore.quantify.refit import Refit, ratio_error, refit
 from gcstore.settings import Settings
@@ -96,8 +96,18 @@ def _peak_sightings(fitted: Refit, parts: Integers, standing: Floats, placement:
         resolved.parts.amount[parts],
         _prominence(resolved, parts),
         fitted.snr[parts],
-        resolved.snr[parts] / resolved.least_snrs()[parts],
+        resolved.snr[parts] / resolved.least_snrs()[parts] * ~_is_bleed(resolved, parts),
     )
+
+
+def _is_bleed(resolved: Deconvolution, parts: Integers) -> Flags:
+    """Flag the components that have the baseline's spectrum, and are lower than it."""
+    sheet, spectrum = resolved.sheet, resolved.parts.spectrum[parts].astype(np.float64)
+    after = np.searchsorted(sheet.knots, resolved.parts.shape[parts, APEX]).clip(1, len(sheet.knots) - 1)
+    baseline = (sheet.baseline[after - 1] + sheet.baseline[after]) / 2
+    own, beneath = np.linalg.norm(spectrum, axis=1), np.linalg.norm(baseline, axis=1)
+    scanned = resolved.traces.recorded is None  # a few selected ions always look alike
+    return ((spectrum * baseline).sum(axis=1) > 0.85 * own * beneath) & (own < beneath) & scanned
 
 
 def _prominence(resolved: Deconvolution, parts: Integers) -> Floats:
