@@ -1,6 +1,6 @@
 """Score default settings on studies with known truth.
 
-python benchmarks/accuracy.py [--folder SCRATCH] [--first-seed 101]
+python benchmarks/accuracy.py [--folder SCRATCH] [--first-seed 201]
 """
 
 import argparse
@@ -32,7 +32,7 @@ STUDIES = [
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--folder", type=Path, help="keeps the generated runs for next time")
-    parser.add_argument("--first-seed", type=int, default=101)
+    parser.add_argument("--first-seed", type=int, default=201)
     arguments = parser.parse_args()
     row("study", "seed", *FIGURES)
     row(*["---"] * (2 + len(FIGURES)))
