@@ -28,7 +28,9 @@ def revise(
     count = len(features)
     sighted = [seen for seen in observations if any(len(sightings.feature) for sightings in seen.ions)]
     if not sighted:
-        return features, np.arange(count), np.zeros(count, np.bool_)
+        # Raw data that show no feature at all say nothing about any one of them.
+        kept = np.flatnonzero(~focus | focus.all())
+        return features.take(kept), kept, np.zeros(len(kept), np.bool_)
     peaks, ions = [stacked(seen.peaks) for seen in sighted], [stacked(seen.ions) for seen in sighted]
     amounts = np.zeros((len(sighted), count))
     for run, sightings in enumerate(peaks):

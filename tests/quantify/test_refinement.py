@@ -1,13 +1,15 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from gcstore.align import place
 from gcstore.model import FeatureSet, Spectra, Status
-from gcstore.quantify import measure
+from gcstore.quantify import discover, measure
 from gcstore.quantify.splitting import two_spectra
 from gcstore.quantify.untangling import copied_share, pieces, without_copies
 from gcstore.simulate import MASSES
-from tests.bench import SETTINGS, Processed, cosines, dense, injection, spectra_for
+from tests.bench import SETTINGS, Processed, cosines, dense, in_turn, injection, spectra_for
 
 TIMES = np.array([30.0, 60, 90, 120, 150, 180])
 
@@ -71,6 +73,16 @@ def test_a_feature_keeps_its_ions_under_an_unknown_on_its_very_apex():
     vial = Processed([injection(spectra, [*TIMES, 90], [*6 * [5e5], 3e6], 3)]).vials[0]
     cells = measure(vial, study.features, place(vial.peaks, study.features, SETTINGS), SETTINGS)
     assert cells.area[2] == pytest.approx(study.area[:, 2].mean(), rel=0.1)
+
+
+def test_a_listed_peak_that_no_raw_run_shows_does_not_become_a_new_feature():
+    spectra = spectra_for(7)
+    study = Processed([injection(spectra[:6], TIMES, 5e5, seed) for seed in range(3)])
+    listed = Processed([injection(spectra, [*TIMES, 105], 5e5, seed) for seed in range(3)]).vials
+    for runs, count in ((listed, 7), (study.vials, 6)):
+        vials = [replace(vial, run=other.run) for vial, other in zip(listed, runs, strict=True)]
+        placements = [place(vial.peaks, study.features, SETTINGS) for vial in vials]
+        assert len(discover(study.features, vials, placements, SETTINGS, in_turn)) == count
 
 
 def test_a_broad_peak_among_narrow_ones_stays():
