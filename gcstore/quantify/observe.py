@@ -15,6 +15,9 @@ from gcstore.model import Drift, FeatureSet, Flags, Floats, Integers, PeakList, 
 from gcstore.quantify.refit import Refit, ratio_error, refit
 from gcstore.settings import Settings
 
+_FAINT_SNR = 50.0
+_BACKGROUND_WIDTHS = 4
+
 
 class PeakSightings(NamedTuple):
     feature: Integers
@@ -96,18 +99,21 @@ def _peak_sightings(fitted: Refit, parts: Integers, standing: Floats, placement:
         resolved.parts.amount[parts],
         _prominence(resolved, parts),
         fitted.snr[parts],
-        resolved.snr[parts] / resolved.least_snrs()[parts] * ~_is_bleed(resolved, parts),
+        resolved.snr[parts] / resolved.least_snrs()[parts] * ~_is_bleed(resolved, parts, fitted.snr[parts]),
     )
 
 
-def _is_bleed(resolved: Deconvolution, parts: Integers) -> Flags:
-    """Flag the components that have the baseline's spectrum, and are lower than it."""
-    sheet, spectrum = resolved.sheet, resolved.parts.spectrum[parts].astype(np.float64)
-    after = np.searchsorted(sheet.knots, resolved.parts.shape[parts, APEX]).clip(1, len(sheet.knots) - 1)
-    baseline = (sheet.baseline[after - 1] + sheet.baseline[after]) / 2
-    own, beneath = np.linalg.norm(spectrum, axis=1), np.linalg.norm(baseline, axis=1)
-    scanned = resolved.traces.recorded is None  # a few selected ions always look alike
-    return ((spectrum * baseline).sum(axis=1) > 0.85 * own * beneath) & (own < beneath) & scanned
+def _is_bleed(resolved: Deconvolution, parts: Integers, snr: Floats) -> Flags:
+    """Flag the faint components that consist of ions which are about as high all around them."""
+    traces, flagged = resolved.traces, np.zeros(len(parts), np.bool_)
+    if traces.recorded is not None:  # every selected ion has a background
+        return flagged
+    reach = round(_BACKGROUND_WIDTHS * traces.width)
+    for index in np.flatnonzero(snr < _FAINT_SNR):
+        spectrum, apex = resolved.parts.spectrum[parts[index]], int(resolved.parts.shape[parts[index], APEX])
+        background = traces.intensity[max(apex - reach, 0) : apex + reach].min(axis=0)
+        flagged[index] = spectrum[spectrum < 2 * background].sum() > 0.75 * spectrum.sum()
+    return flagged
 
 
 def _prominence(resolved: Deconvolution, parts: Integers) -> Floats:
