@@ -18,6 +18,7 @@ from gcstore.signal.traces import Traces, ion_traces
 _UNLISTED_ION = 3e-5  # of the base peak: how high an ion may be that a spectrum does not list
 _UNREFINED_ERROR = 0.1
 _OVERLOAD_ERROR = 0.25  # a crowded ion source changes the spectrum
+_FINAL_CAUTION = 2.0
 _SURROUNDINGS = 1.0, 4.0, 7.0  # peak widths from a focus: what is reported, what is known, what is fitted
 
 
@@ -46,7 +47,11 @@ def refit(
     settings: Settings,
     focus: Flags | None = None,
 ) -> Iterator[Refit]:
-    """With a `focus`, only those features and their surroundings are fitted."""
+    """With a `focus`, only those features and their surroundings are fitted, to improve them.
+
+    Without one the fit is final. It admits only clear unknowns, as faint ones make areas unsteady.
+    """
+    least_snr = settings.detect.min_snr * (_FINAL_CAUTION if focus is None else 1)
     expected = placement.drift.to_observed(features.rt)
     detected = placement.peak >= 0
     seen_at = np.where(detected, np.append(peaks.rt, np.nan)[placement.peak], expected)
@@ -72,9 +77,7 @@ def refit(
         at_apex = traces.intensity[known.shape[:, APEX].round().astype(np.int64)]
         order = np.argsort(-np.sqrt(at_apex * known.spectrum).sum(axis=1), kind="stable")
         inside, known = inside[order], Known._make(table[order] for table in known)
-        resolved = Deconvolution(
-            traces, settings.detect.min_snr, known, scope, even_knots(traces, placement.drift, width)
-        )
+        resolved = Deconvolution(traces, least_snr, known, scope, even_knots(traces, placement.drift, width))
         present, snr, similarity = _resolve(resolved, detected[inside], settings)
         peak = outline(resolved, np.arange(len(inside)))
         yield Refit(resolved, inside, traces.owns(seen_at[inside]), present, snr, similarity, peak, core)
