@@ -7,7 +7,7 @@ from gcstore.align.programme import band
 from gcstore.align.similarity import normalised, pair_cosines
 from gcstore.model import FeatureSet, Flags, Floats, Integers
 from gcstore.quantify.observe import Observation, PeakSightings
-from gcstore.quantify.pooling import pooled_features, stacked
+from gcstore.quantify.pooling import Sightings, pooled_features, stacked
 from gcstore.quantify.splitting import split_features
 from gcstore.quantify.untangling import pieces, without_copies
 
@@ -31,19 +31,25 @@ def revise(
         # Raw data that show no feature at all say nothing about any one of them.
         kept = np.flatnonzero(~focus | focus.all())
         return features.take(kept), kept, np.zeros(len(kept), np.bool_)
-    peaks, ions = [stacked(seen.peaks) for seen in sighted], [stacked(seen.ions) for seen in sighted]
+    peaks, peak_run = _of_all_runs([seen.peaks for seen in sighted])
+    ions, ion_run = _of_all_runs([seen.ions for seen in sighted])
     amounts = np.zeros((len(sighted), count))
-    for run, sightings in enumerate(peaks):
-        amounts[run, sightings.feature] = sightings.amount
-    pooled = without_copies(pooled_features(features, stacked(peaks), stacked(ions), ppm), ppm)
+    amounts[peak_run, peaks.feature] = peaks.amount
+    pooled = without_copies(pooled_features(features, peaks, ions, ppm), ppm)
     detections = np.sum([seen.detected for seen in observations], axis=0)
-    holds = _borne_out(pooled, stacked(peaks), detections, _local_widths(features)) & ~pieces(pooled, amounts)
-    double, halves = split_features(pooled, ions, amounts * (holds & focus & growing), ppm)
+    holds = _borne_out(pooled, peaks, detections, _local_widths(features)) & ~pieces(pooled, amounts)
+    double, halves = split_features(pooled, ions, ion_run, amounts * (holds & focus & growing), ppm)
     holds[double] = False
     kept = np.flatnonzero(~focus | holds)
     revised = features.extended(pooled).take(np.where(focus[kept], kept + count, kept))
     moved = np.append(_moved(features.take(kept), revised, ppm), np.ones(len(halves), np.bool_))
     return revised.extended(halves), np.append(kept, np.repeat(double, 2)), moved
+
+
+def _of_all_runs(by_run: list[list[Sightings]]) -> tuple[Sightings, Integers]:
+    """Return the sightings end to end, and the run of each."""
+    counts = [sum(len(stretch.feature) for stretch in run) for run in by_run]
+    return stacked([stretch for run in by_run for stretch in run]), np.repeat(np.arange(len(by_run)), counts)
 
 
 def _borne_out(pooled: FeatureSet, peaks: PeakSightings, detections: Integers, usual_width: Floats) -> Flags:

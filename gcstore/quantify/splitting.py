@@ -1,12 +1,10 @@
 """Split a feature that holds two compounds on one apex. Their ions rise and fall apart from run to run."""
 
-from collections.abc import Sequence
-
 import numpy as np
 
 from gcstore.model import FeatureSet, Flags, Floats, Integers, Spectra, offsets_of
 from gcstore.quantify.observe import IonSightings
-from gcstore.quantify.pooling import ion_numbers, stacked
+from gcstore.quantify.pooling import ion_numbers
 from gcstore.quantify.untangling import ISOTOPES
 
 _LEAST_RUNS = 6
@@ -15,13 +13,11 @@ _LEAST_PART = 0.05  # of the signal
 
 
 def split_features(
-    features: FeatureSet, by_run: Sequence[IonSightings], amounts: Floats, ppm: float
+    features: FeatureSet, ions: IonSightings, run: Integers, amounts: Floats, ppm: float
 ) -> tuple[Integers, FeatureSet]:
     """Return the rows that hold two compounds, and for each of them two features."""
-    ions = stacked(by_run)
-    run = np.repeat(np.arange(len(by_run)), [len(sightings.mz) for sightings in by_run])
     ion, first = ion_numbers(ions, ppm)
-    height, error = np.zeros((2, len(by_run), len(first)))
+    height, error = np.zeros((2, len(amounts), len(first)))
     amount = amounts[run, ions.feature]
     height[run, ion] = amount * np.maximum(ions.share, 0)
     # A neighbour's signal in an ion varies from run to run too.
